@@ -1,0 +1,192 @@
+//! `check`: what will be published, and what its owner should know first.
+
+use std::collections::BTreeSet;
+use std::io::{Write, stdout};
+
+use super::{counted, note};
+use crate::database::Origin;
+use crate::deadline::Deadline;
+use crate::error::Result;
+use crate::plan::relational::Source;
+use crate::plan::scalar::Scalar;
+use crate::plan::{Mapping, Piece, Provenance, Shape, Spelling, Template, Triple, View};
+use crate::publish::overview::Overview;
+use crate::query::{Publication, Service};
+use crate::stem::guess::looks_secret;
+use crate::web::RESERVED;
+
+pub fn check(service: &Service) -> Result<()> {
+    let request = service.request(Deadline::never())?;
+    let (publication, overview) = (&request.publication, Overview::of(&request));
+    let mut lines = vec![summary(service), format!("IRIs start with {}", publication.base().as_str())];
+    for table in publication.stem.tables.iter().filter(|_| publication.shows_stem()) {
+        let key = table.key.as_ref().map_or_else(
+            || "no key, so its rows are blank nodes".into(),
+            |key| format!("key {}", table.names(key).join(", ")),
+        );
+        let (shown, links) = (
+            table.table.numbered_by.len(),
+            table.properties.iter().map(|property| property.links.len()).sum::<usize>(),
+        );
+        let hidden = Some(table.definition().columns.len() - shown)
+            .filter(|&hidden| hidden > 0)
+            .map(|hidden| format!(" ({hidden} hidden)"))
+            .unwrap_or_default();
+        lines.push(format!(
+            "  table {}: {}{hidden}, {}, {key}",
+            table.label,
+            counted(shown, "column"),
+            counted(links, "link")
+        ));
+    }
+    lines.extend(
+        overview.classes.iter().filter(|class| !class.is_table).map(|class| format!("  class {}", class.label)),
+    );
+    lines.extend(overview.properties.iter().map(|property| format!("  property {}", property.label)));
+    writeln!(stdout(), "{}", lines.join("\n"))?;
+    warnings(publication, true).iter().for_each(|warning| note(&format!("warning: {warning}")));
+    Ok(())
+}
+
+pub fn summary(service: &Service) -> String {
+    let publication = service.publication();
+    let graph = if publication.stem.naming.is_direct() { "the Direct Mapping" } else { "the stem graph" };
+    let parts = [
+        publication.shows_stem().then(|| format!("{} as {graph}", counted(publication.stem.tables.len(), "table"))),
+        (publication.shows_stem() && publication.stem.quads.is_some()).then(|| "the loaded quads".into()),
+        (publication.shows_interface() && !publication.settings.rules.is_empty())
+            .then(|| counted(publication.rules.rules.len(), "rule")),
+        (publication.shows_interface() && !publication.settings.r2rml.is_empty()).then(|| "an R2RML mapping".into()),
+    ];
+    format!(
+        "Publishing {} from {} ({}).",
+        parts.into_iter().flatten().collect::<Vec<_>>().join(" and "),
+        service.address(),
+        publication.catalogue.platform.engine.name()
+    )
+}
+
+/// With `of_speed`, also those that are only about speed.
+pub fn warnings(publication: &Publication, of_speed: bool) -> Vec<String> {
+    let mut warnings = publication.warnings.clone();
+    let mapping = publication.usual_mapping();
+    let secret = |(table, column): &(String, String)| {
+        looks_secret(column).then(|| format!("the column {table}.{column} is published, and looks like a secret; hide it with exclude = [\"{table}.{column}\"]"))
+    };
+    let outputs = mapping.triples().flat_map(|(view, triple)| {
+        columns(
+            view,
+            triple.terms().flat_map(|term| &term.cases).flat_map(|case| case.shape.fields()).map(|field| &field.scalar),
+        )
+    });
+    warnings
+        .extend(outputs.map(|(table, column, _)| (table, column)).collect::<BTreeSet<_>>().iter().filter_map(secret));
+    warnings.extend(collisions(publication, mapping));
+    if of_speed {
+        warnings.extend(unindexed(publication, mapping));
+    }
+    warnings
+}
+
+/// The table, the name and whether an index starts with it, of each column that the scalars read.
+fn columns<'a>(view: &View, scalars: impl Iterator<Item = &'a Scalar>) -> Vec<(String, String, bool)> {
+    let (scans, mut found) = (view.block.all_scans(), Vec::new());
+    for scalar in scalars {
+        scalar.reads(&mut |column| {
+            if let Some(Source::Table(table)) =
+                scans.iter().find(|scan| scan.alias == column.alias).map(|scan| &scan.source)
+            {
+                let (definition, is_table) = (&table.definition, table.definition.origin != Origin::View);
+                found.extend(definition.columns.get(column.index).map(|own| {
+                    (definition.label(), own.name.clone(), !is_table || definition.indexed.contains(&column.index))
+                }));
+            }
+            false
+        });
+    }
+    found
+}
+
+fn collisions(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> {
+    let base = publication.base().as_str();
+    let tables = publication.stem.tables.iter().filter(|_| publication.shows_stem()).map(|table| table.path.as_str());
+    let routes: Vec<_> = RESERVED.into_iter().chain(tables).collect();
+    let minted = mapping
+        .triples()
+        .filter(|(view, _)| view.provenance == Provenance::Rule)
+        .flat_map(|(_, triple)| [&triple.subject, &triple.object])
+        .flat_map(|term| &term.cases);
+    let templates: Vec<_> = minted
+        .filter(|case| case.shape.is_iri())
+        .map(|case| case.shape.text())
+        .filter(|text| text.prefix().starts_with(base))
+        .collect();
+    let mut warnings = BTreeSet::new();
+    for template in templates {
+        let path: Template = template
+            .split_at_fragment()
+            .map_or(
+                template.clone(),
+                |(document, fragment)| if fragment.is_some() { document.trimmed(0, 1) } else { document },
+            )
+            .trimmed(base.len(), 0);
+        let is_own_page = |route: &str| {
+            path.as_fixed() == Some(route) && template.suffix().contains('#') && !RESERVED.contains(&route)
+        };
+        let collides = |route: &&&str| {
+            if route.ends_with('/') {
+                path.prefix().starts_with(**route)
+            } else {
+                !is_own_page(route) && path.may_equal(&Template::fixed(route))
+            }
+        };
+        warnings.extend(routes.iter().find(collides).map(|route| {
+            format!("the IRIs <{}> can collide with the route {route}, and cannot be looked up then", template.sketch())
+        }));
+        warnings.extend(
+            path.sketch()
+                .contains('?')
+                .then(|| format!("the IRIs <{}> have a query part, so they cannot be looked up", template.sketch())),
+        );
+    }
+    warnings
+}
+
+/// A resource's document looks for the rows that point at it.
+fn unindexed(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> {
+    let tables = publication.stem.tables.iter().filter(|table| table.definition().origin != Origin::View);
+    let links = tables.flat_map(|table| {
+        table
+            .properties
+            .iter()
+            .filter(|property| !property.links.is_empty())
+            .map(move |property| (table, &property.columns))
+    });
+    let foreign_keys =
+        links.filter(|(table, columns)| !columns.iter().any(|index| table.definition().indexed.contains(index)));
+    let of_keys = foreign_keys.map(|(table, columns)| {
+        format!(
+            "the foreign key {} ({}) has no index, so finding the rows that point at one reads the whole table",
+            table.label,
+            table.names(columns).join(", ")
+        )
+    });
+    let whole_iris = |(view, triple): (&View, &Triple)| {
+        let pieces =
+            triple.object.cases.iter().filter_map(|case| {
+                if let Shape::Iri(template) = &case.shape { template.pieces().first() } else { None }
+            });
+        columns(
+            view,
+            pieces.filter_map(|piece| {
+                if let Piece::Field(field, Spelling::Resolved(_) | Spelling::Prefixed(_)) = piece {
+                    Some(&field.scalar)
+                } else {
+                    None
+                }
+            }),
+        )
+    };
+    let of_iris = mapping.triples().flat_map(whole_iris).filter(|(.., indexed)| !indexed);
+    of_keys.chain(of_iris.map(|(table, column, _)| format!("the column {table}.{column} holds whole IRIs and has no index, so finding the links to a resource can read the whole table"))).collect()
+}

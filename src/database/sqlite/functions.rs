@@ -1,0 +1,172 @@
+//! The `stemgraph_…` functions that give SQLite exact decimals, Unicode and the literal map.
+//!
+//! A computed number is an integer if one holds it, else a real if that prints alike, else text. So each number has
+//! one representation, and `=` and `DISTINCT` work on it.
+
+use std::cmp::Ordering;
+
+use bigdecimal::BigDecimal;
+use sqlx::sqlite::LockedSqliteHandle;
+
+use super::ffi::{self, Aggregate};
+use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
+use crate::xsd::escape::Escape;
+use crate::xsd::number::{self, Arithmetic, Rounding};
+use crate::xsd::text::{self, Hash};
+
+pub fn register(handle: &mut LockedSqliteHandle<'_>) -> sqlx::Result<()> {
+    let mut registry = Registry(Vec::new());
+    registry.add_literal_map();
+    registry.add_numbers();
+    registry.add_strings();
+    for (name, function) in registry.0 {
+        ffi::add_function(handle, &format!("stemgraph_{name}"), function)?;
+    }
+    ffi::add_aggregate::<Sum>(handle, "stemgraph_sum")
+}
+
+struct Registry(Vec<(String, ffi::ScalarFunction)>);
+
+impl Registry {
+    fn add<const N: usize>(
+        &mut self,
+        name: &str,
+        function: impl Fn(&[Value<'_>; N]) -> Option<Parameter> + Send + 'static,
+    ) {
+        self.0.push((name.into(), Box::new(move |arguments| function(arguments.try_into().ok()?))));
+    }
+
+    /// `kind_K(x)` and `stored_K(x)` give the kind and the lexical form of a value in a column of kind `K`;
+    /// `spell_K(x)` gives the lexical form of a computed one.
+    fn add_literal_map(&mut self) {
+        for kind in Kind::ALL {
+            let column =
+                move || ColumnType::new(kind, if kind == Kind::Text { Storage::Dynamic } else { Storage::Loose });
+            self.add(&format!("kind_{}", kind.name()), move |[x]| {
+                Some(Value::Text(x.read_stored(&column()).0.name().into()))
+            });
+            self.add(&format!("stored_{}", kind.name()), move |[x]| Some(Value::text(x.read_stored(&column()).1)));
+            self.add(&format!("spell_{}", kind.name()), move |[x]| Some(Value::text(x.read(kind).1)));
+        }
+    }
+
+    fn add_numbers(&mut self) {
+        let operations = [
+            ("add", Arithmetic::Add),
+            ("subtract", Arithmetic::Subtract),
+            ("multiply", Arithmetic::Multiply),
+            ("divide", Arithmetic::Divide),
+        ];
+        for (name, operation) in operations {
+            self.add(name, move |[a, b]| calculate(operation, a, b));
+            self.add(&format!("real_{name}"), move |[a, b]| {
+                let divisor = b.as_real().filter(|&divisor| operation != Arithmetic::Divide || divisor != 0.0)?;
+                Some(Value::Real(operation.approximate(a.as_real()?, divisor)))
+            });
+        }
+        for (name, rounding) in [
+            ("floor", Rounding::Floor),
+            ("ceiling", Rounding::Ceiling),
+            ("round", Rounding::Nearest),
+            ("truncate", Rounding::TowardZero),
+        ] {
+            self.add(name, move |[x]| represent(&rounding.exact(&decimal(x)?)));
+            self.add(&format!("real_{name}"), move |[x]| Some(Value::Real(rounding.approximate(x.as_real()?))));
+        }
+        self.add("abs", |[x]| represent(&decimal(x)?.abs()));
+        self.add("number", |[x]| represent(&decimal(x)?));
+        self.add("double", |[x]| Some(Value::Real(x.as_real()?)));
+        self.add("float", |[x]| Some(Value::Real(x.printed().parse::<f32>().ok()?.into())));
+        self.add("compare", |[a, b]| {
+            Some(Value::Integer(match (a, b) {
+                (Value::Integer(a), Value::Integer(b)) => a.cmp(b) as i64,
+                _ => decimal(a)?.cmp(&decimal(b)?) as i64,
+            }))
+        });
+    }
+
+    fn add_strings(&mut self) {
+        self.add("length", |[x]| Some(Value::Integer(x.printed().chars().count().try_into().ok()?)));
+        self.add("upper", |[x]| Some(Value::text(x.printed().to_uppercase())));
+        self.add("lower", |[x]| Some(Value::text(x.printed().to_lowercase())));
+        self.add("starts", |[x, part]| Some(Value::Integer(x.printed().starts_with(&*part.printed()).into())));
+        self.add("ends", |[x, part]| Some(Value::Integer(x.printed().ends_with(&*part.printed()).into())));
+        self.add("before", |[x, part]| {
+            Some(Value::text(x.printed().split_once(&*part.printed()).unwrap_or_default().0))
+        });
+        self.add("after", |[x, part]| {
+            Some(Value::text(x.printed().split_once(&*part.printed()).unwrap_or_default().1))
+        });
+        self.add("tail", |[x, start]| Some(Value::text(text::substring(&x.printed(), start.as_integer()?, None))));
+        self.add("substring", |[x, start, length]| {
+            Some(Value::text(text::substring(&x.printed(), start.as_integer()?, Some(length.as_integer()?))))
+        });
+        self.add("resolve", |[x, base]| {
+            Some(Value::text(oxiri::Iri::parse(base.printed()).ok()?.resolve(&x.printed()).ok()?.into_inner()))
+        });
+        for hash in Hash::ALL {
+            self.add(hash.name(), move |[x]| Some(Value::text(hash.of(&x.printed()))));
+        }
+        for escape in Escape::ALL {
+            self.add(&format!("escape_{}", escape.name()), move |[x]| Some(Value::text(escape.apply(&x.printed()))));
+        }
+        self.add("matches", |[x, pattern]| {
+            text::with_regex(&pattern.printed(), |regex| Some(Value::Integer(regex.is_match(&x.printed()).into())))
+        });
+        self.add("replace", |[x, pattern, with]| {
+            text::with_regex(&pattern.printed(), |regex| {
+                text::replace(&x.printed(), regex, &with.printed()).map(Value::text)
+            })
+        });
+    }
+}
+
+fn decimal(value: &Value<'_>) -> Option<BigDecimal> {
+    match value {
+        Value::Integer(value) => Some((*value).into()),
+        Value::Real(value) => number::decimal_of(*value),
+        _ => number::parse_decimal(&value.printed()),
+    }
+}
+
+fn represent(value: &BigDecimal) -> Option<Parameter> {
+    let lexical = number::canonical_decimal(value);
+    Engine::Sqlite.parameter(Kind::Decimal, &lexical).or(Some(Value::text(lexical)))
+}
+
+fn calculate(operation: Arithmetic, a: &Value<'_>, b: &Value<'_>) -> Option<Parameter> {
+    let small = match (operation, a, b) {
+        (Arithmetic::Add, Value::Integer(a), Value::Integer(b)) => a.checked_add(*b),
+        (Arithmetic::Subtract, Value::Integer(a), Value::Integer(b)) => a.checked_sub(*b),
+        (Arithmetic::Multiply, Value::Integer(a), Value::Integer(b)) => a.checked_mul(*b),
+        _ => None,
+    };
+    small.map(Value::Integer).or_else(|| represent(&operation.exact(&decimal(a)?, &decimal(b)?)?))
+}
+
+/// The order of the collation `stemgraph_number`, for decimals as text.
+pub fn compare_numerals(a: &str, b: &str) -> Ordering {
+    match (a.parse::<i64>(), b.parse::<i64>()) {
+        (Ok(a), Ok(b)) => a.cmp(&b),
+        _ => number::parse_decimal(a).cmp(&number::parse_decimal(b)),
+    }
+}
+
+#[derive(Default)]
+struct Sum {
+    integers: i128,
+    others: BigDecimal,
+}
+
+impl Aggregate for Sum {
+    fn add(&mut self, value: &Value<'_>) {
+        match value {
+            Value::Integer(value) => self.integers += i128::from(*value),
+            _ => self.others += decimal(value).unwrap_or_default(),
+        }
+    }
+
+    fn result(self) -> Option<Parameter> {
+        represent(&(self.others + BigDecimal::from(self.integers)))
+    }
+}

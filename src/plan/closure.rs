@@ -1,0 +1,183 @@
+//! The paths `p+`, `p*` and `p?`, as recursive queries that start from whichever end is bound.
+//!
+//! The recursion keeps a set of pairs, so it ends on cycles.
+
+use std::sync::Arc;
+
+use super::derive::Bindings;
+use super::layout::Columns;
+use super::planner::{Attempt, Context, Planner, Unsupported};
+use super::relational::{Block, Body, Derived, Scan, Select, Source};
+use super::row_wise::RowWise;
+use super::scalar::{Alias, Scalar};
+use super::shape::{Arm, Binding};
+use super::tree::{Plan, Reach, Step, is_certain};
+use crate::error::Result;
+use crate::sparql::algebra::{Closure, Node, Pattern, Variable, VariableSet};
+
+impl Planner<'_> {
+    /// `joined` is what the other members of the join, `siblings`, have given so far.
+    pub(super) fn closure(&self, closure: &Closure, joined: Option<&Plan>, siblings: &[Pattern]) -> Result<Plan> {
+        let known = joined
+            .and_then(|plan| self.arms_of(&RowWise::of(plan.clone()).input).ok())
+            .filter(|arms| !arms.iter().any(Arm::is_correlated));
+        let is_known = |node: &Node| {
+            known.as_ref().is_some_and(|arms| node.variable().is_some_and(|variable| is_certain(arms, variable)))
+        };
+        let boundness = |node: &Node| (node.term().is_some(), is_known(node));
+        let (graph, repeats) = (closure.graph.variable(), closure.repeats);
+        let reach = match boundness(&closure.object) > boundness(&closure.subject) {
+            true => Reach {
+                start: closure.object.clone(),
+                end: closure.subject.clone(),
+                from: closure.to,
+                to: closure.from,
+                graph,
+                repeats,
+            },
+            false => Reach {
+                start: closure.subject.clone(),
+                end: closure.object.clone(),
+                from: closure.from,
+                to: closure.to,
+                graph,
+                repeats,
+            },
+        };
+        let seeds = match &reach.start {
+            Node::Term(term) => {
+                Some(vec![Arm { bindings: [(reach.from, self.constant(term))].into(), ..Arm::default() }])
+            }
+            Node::Variable(start) => known
+                .clone()
+                .filter(|_| is_known(&reach.start))
+                .map(|arms| arms.into_iter().map(|arm| moved(arm, *start, reach.from, graph)).collect()),
+        };
+        let wanted: VariableSet = [reach.from, reach.to].into_iter().chain(graph).collect();
+        let mut inputs = vec![self.pattern(&closure.step, &Context::new(wanted.clone(), true))?];
+        // A term that a triple pattern gave is a node of the graph; one from elsewhere may not be.
+        let is_node = |sibling: &Pattern| matches!(sibling, Pattern::Quad(quad) if quad.graph == closure.graph && [&quad.subject, &quad.object].contains(&&reach.start));
+        let seeds_are_nodes = reach.start.term().is_some() || seeds.is_some() && siblings.iter().any(is_node);
+        match (&closure.nodes, &seeds) {
+            (Some(_), Some(seeds)) if seeds_are_nodes => inputs.push(seeds.clone().into()),
+            (Some(nodes), _) => inputs.push(self.pattern(
+                &nodes.clone().extend(closure.to, Node::from(closure.from).expression()),
+                &Context::new([reach.from].into_iter().chain(graph).collect(), true),
+            )?),
+            (None, _) => {}
+        }
+        Ok(match self.reached(&reach, &inputs, seeds, &wanted) {
+            Ok(arms) => arms.into(),
+            Err(Unsupported) => Plan::step(Step::Closure(reach), inputs),
+        })
+    }
+
+    fn reached(
+        &self,
+        reach: &Reach,
+        inputs: &[Plan],
+        seeds: Option<Vec<Arm>>,
+        variables: &VariableSet,
+    ) -> Attempt<Vec<Arm>> {
+        let edges = self.arms_of(&inputs[0])?;
+        let mut arms = match (edges.is_empty(), reach.repeats, seeds) {
+            (true, ..) => Vec::new(),
+            (_, true, seeds) => Vec::from_iter(self.recursion(reach, edges, seeds)?),
+            (_, false, Some(seeds)) if reach.start.term().is_some() => {
+                self.distinct(self.join_arms(edges, seeds)?, variables)?
+            }
+            (_, false, _) => self.distinct(edges, variables)?,
+        };
+        if let Some(nodes) = inputs.get(1) {
+            for arm in &mut arms {
+                let is_loop = self.same_binding(arm.binding(reach.from), arm.binding(reach.to))?;
+                arm.block.require(&is_loop.negation());
+            }
+            for mut node in self.distinct(self.arms_of(nodes)?, variables)? {
+                node.bindings.insert(reach.to, node.binding(reach.from).clone());
+                arms.push(node);
+            }
+        }
+        arms.into_iter().map(|arm| self.at_ends(arm, reach)).collect()
+    }
+
+    fn recursion(&self, reach: &Reach, edges: Vec<Arm>, seeds: Option<Vec<Arm>>) -> Attempt<Option<Arm>> {
+        let edges = self.sharing_scans(edges, &[reach.from].into());
+        let mut columns = Columns::unshared(self.aliases(1), edges.len());
+        let mut bindings = self.lay_out_all(&edges, [reach.from].into_iter().chain(reach.graph), true, &mut columns)?;
+        let origin_width = columns.types.len();
+        bindings.extend(self.lay_out_all(&edges, [reach.to], true, &mut columns)?);
+        let (edge, types, never_null) = (columns.alias, columns.types.clone(), columns.never_null.clone());
+        let edges = self.close(
+            edges.into_iter().map(|arm| Select { block: arm.block, ..Select::default() }).collect(),
+            columns,
+            bindings.clone(),
+            false,
+            None,
+        )?;
+        let row = |origin: Alias| {
+            (0..types.len())
+                .map(|index| Scalar::column(if index < origin_width { origin } else { edge }, index))
+                .collect()
+        };
+
+        let seeded = match seeds {
+            Some(seeds) => {
+                let usable = self
+                    .partners(std::slice::from_ref(&edges), &seeds)?
+                    .remove(0)
+                    .into_iter()
+                    .map(|place| seeds[place].clone());
+                self.join_pair(self.collapse(usable.collect(), &[reach.from].into())?, edges.clone())?
+            }
+            None => Some(edges.clone()),
+        };
+        let Some(seeded) = seeded else { return Ok(None) };
+        let seed = self.finished(Select { block: seeded.block, ..Select::default() }, row(edge), true)?;
+
+        let found = self.aliases(1);
+        let so_far = at_alias(&bindings, found);
+        let mut block = Block::of(found, Source::Recursion);
+        block.scans.extend(edges.block.scans.iter().map(Scan::clone));
+        block.require(&self.same_binding(&so_far[&reach.to], &bindings[&reach.from])?);
+        if let Some(graph) = reach.graph {
+            block.require(&self.same_binding(&so_far[&graph], &bindings[&graph])?);
+        }
+        let step = self.finished(Select { block, ..Select::default() }, row(found), true)?;
+
+        let (alias, key) = (self.aliases(1), Some((0..types.len()).collect()));
+        let derived = Derived::new(Body::Recursive { seed: seed.into(), step: step.into() }, types, never_null, key);
+        Ok(Some(Arm {
+            block: Block::of(alias, Source::Derived(Arc::new(derived))),
+            bindings: at_alias(&bindings, alias),
+        }))
+    }
+
+    /// Gives the pair's terms to the path's own ends, or holds them to its constants.
+    fn at_ends(&self, mut arm: Arm, reach: &Reach) -> Attempt<Arm> {
+        for (node, variable) in [(&reach.start, reach.from), (&reach.end, reach.to)] {
+            let term = arm.bindings.remove(&variable).unwrap_or_default();
+            let required = match node {
+                Node::Term(_) if variable == reach.from => continue,
+                Node::Term(constant) => self.constant(constant),
+                Node::Variable(end) => arm.bindings.entry(*end).or_insert_with(|| term.clone()).clone(),
+            };
+            if required != term {
+                arm.block.require(&self.same_binding(&term, &required)?);
+            }
+        }
+        Ok(arm)
+    }
+}
+
+/// The arm with only `variable`, now called `renamed`, and the graph.
+fn moved(arm: Arm, variable: Variable, renamed: Variable, graph: Option<Variable>) -> Arm {
+    let graph = graph.filter(|&graph| arm.binding(graph).certain).map(|graph| (graph, arm.binding(graph).clone()));
+    Arm { bindings: [(renamed, arm.binding(variable).clone())].into_iter().chain(graph).collect(), block: arm.block }
+}
+
+fn at_alias(bindings: &Bindings, alias: Alias) -> Bindings {
+    let mut bindings = bindings.clone();
+    bindings.values_mut().for_each(|binding: &mut Binding| binding.map_scalars(&|scalar| scalar.renamed(&|_| alias)));
+    bindings
+}

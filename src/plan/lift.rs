@@ -1,0 +1,50 @@
+//! Lifts a constant out of a query, so that one plan serves every constant of its form.
+
+use oxrdf::Term;
+
+use super::planner::Planner;
+use super::scalar::{Scalar, Type};
+use super::shape::Shape;
+use super::template::Template;
+use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
+
+impl Planner<'_> {
+    /// The term's shape over slots, whose values are added to `slots`. None if its own plan would be better.
+    pub fn lift(&self, term: &Term, slots: &mut Vec<Parameter>) -> Option<Shape> {
+        let mapping = self.layers.published;
+        let mut shape = match term {
+            Term::NamedNode(iri) => {
+                let known = mapping.templates_for(iri.as_str()).next().filter(|_| !mapping.is_constant(iri))?;
+                let own = Shape::Iri(known.template.clone());
+                let is_rival = |other: &Template| {
+                    !std::ptr::eq(other, &known.template) && self.may_be_same(&own, &Shape::Iri(other.clone()))
+                };
+                // Against another template, a constant can be split into keys, and a slot only compared as text.
+                known
+                    .isolated
+                    .get_or_init(|| !mapping.templates().any(is_rival))
+                    .then(|| self.instance_of(&own, term))??
+            }
+            Term::Literal(literal) => {
+                let uuid = Type::Stored(ColumnType::new(Kind::Text, Storage::Uuid).into());
+                Some(self.recognised(term))
+                    .filter(|shape| shape.constant().is_none() && self.parameter(&uuid, literal.value()).is_none())?
+            }
+            Term::BlankNode(_) => return None,
+        };
+        let mut values = Vec::new();
+        for field in shape.fields_mut() {
+            let Scalar::Parameter(parameter) = &field.scalar else { return None };
+            // A dialect writes a number that is too long for the engine's own types in a way of its own.
+            let is_ordinary = match (field.kind(), &parameter.1) {
+                (Kind::Float | Kind::Double, _) | (Kind::Integer, Value::Text(_)) => false,
+                (Kind::Decimal, Value::Text(digits)) => self.engine() != Engine::Sqlite && digits.len() <= 30,
+                _ => true,
+            };
+            values.push(is_ordinary.then(|| parameter.1.clone())?);
+            field.scalar = Scalar::Slot(field.data_type.clone(), slots.len() + values.len() - 1);
+        }
+        slots.extend(values);
+        Some(shape)
+    }
+}

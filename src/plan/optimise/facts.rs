@@ -1,0 +1,132 @@
+//! Removes what is known from conditions and guards, and finds the conditions that contradict each other.
+//!
+//! `a IS NOT NULL AND a = b AND (b IS NULL OR c)` becomes `a = b AND c`.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::plan::relational::Block;
+use crate::plan::scalar::{Column, FALSE, Operation, Scalar, TRUE};
+use crate::plan::shape::Arm;
+
+/// What holds in every row that matters.
+#[derive(Clone, Default)]
+pub struct Facts<'a> {
+    scans: Vec<&'a Block>,
+    not_null: HashSet<Column>,
+    truths: HashMap<Scalar, bool>,
+    constants: HashMap<Column, Scalar>,
+}
+
+pub fn simplify(arm: &mut Arm) {
+    simplify_block(&mut arm.block, &Facts::default());
+    let facts = Facts::default().with(&arm.block, &arm.block.conditions);
+    for binding in arm.bindings.values_mut().filter(|binding| binding.shape().is_none()) {
+        let certain = facts.assume(&binding.bound()) == TRUE;
+        binding.map_scalars(&|scalar| facts.assume(scalar));
+        *binding = std::mem::take(binding).assured(certain);
+    }
+}
+
+pub fn simplify_block(block: &mut Block, outer: &Facts<'_>) {
+    let mut conditions = std::mem::take(&mut block.conditions);
+    let mut optionals = std::mem::take(&mut block.optionals);
+    let mut facts = outer.clone().with(block, &[]);
+    // Each condition is simplified by those before it, so the most telling go first.
+    conditions.sort_by_key(|condition| match condition.operation() {
+        Some(Operation::IsNotNull) => 1,
+        Some(Operation::Or | Operation::Not) | None => 2,
+        _ => 0,
+    });
+    let mut kept = Vec::new();
+    for condition in conditions {
+        for conjunct in facts.assume(&condition).conjuncts() {
+            facts.learn(conjunct);
+            kept.push(conjunct.clone());
+        }
+    }
+    if !optionals.is_empty() {
+        // A condition on an optional's columns is tested after its join, and says nothing about what joins.
+        let optional_aliases: Vec<_> = optionals.iter().flat_map(Block::aliases).collect();
+        let before: Vec<_> = kept.iter().filter(|condition| !condition.reads_any(&optional_aliases)).cloned().collect();
+        let facts = outer.clone().with(block, &before);
+        optionals.iter_mut().for_each(|optional| simplify_block(optional, &facts));
+    }
+    (block.conditions, block.optionals) = (kept, optionals);
+}
+
+impl<'a> Facts<'a> {
+    /// Adds what `block`'s own scans declare, and that `conditions` hold.
+    pub fn with(mut self, block: &'a Block, conditions: &[Scalar]) -> Self {
+        self.scans.push(block);
+        conditions.iter().for_each(|condition| self.learn(condition));
+        self
+    }
+
+    fn learn(&mut self, condition: &Scalar) {
+        self.not_null.extend(null_rejected(condition));
+        match condition.is(&Operation::Not) {
+            true => self.truths.insert(condition.arguments()[0].clone(), false),
+            false => self.truths.insert(condition.clone(), true),
+        };
+        self.constants.extend(column_and_constant(condition).map(|(column, constant)| (column, constant.clone())));
+    }
+
+    pub fn is_not_null(&self, column: Column) -> bool {
+        let mut scans = self.scans.iter().flat_map(|block| &block.scans);
+        self.not_null.contains(&column)
+            || scans.any(|scan| scan.alias == column.alias && scan.source.never_null(column.index))
+    }
+
+    pub fn assume(&self, scalar: &Scalar) -> Scalar {
+        scalar.replace(&|part| {
+            let operation = part.operation()?;
+            if let Some(&truth) = self.truths.get(part) {
+                return Some(Scalar::Boolean(truth));
+            }
+            if *operation == Operation::IsNotNull {
+                return underlying_column(&part.arguments()[0])
+                    .filter(|&column| self.is_not_null(column))
+                    .map(|_| TRUE);
+            }
+            let (column, constant) = column_and_constant(part)?;
+            match (self.constants.get(&column)?, constant) {
+                (Scalar::Integer(a), Scalar::Integer(b)) => Some(Scalar::Boolean(a == b)),
+                (Scalar::Parameter(a), Scalar::Parameter(b)) if a.0 == b.0 && a.1 != b.1 => Some(FALSE),
+                _ => None,
+            }
+        })
+    }
+}
+
+fn column_and_constant(condition: &Scalar) -> Option<(Column, &Scalar)> {
+    match (condition.operation()?, condition.arguments()) {
+        (Operation::Same(..), [Scalar::Column(column), constant] | [constant, Scalar::Column(column)]) => {
+            matches!(constant, Scalar::Parameter(_) | Scalar::Integer(_)).then_some((*column, constant))
+        }
+        _ => None,
+    }
+}
+
+/// The column of which the scalar is only another representation.
+pub fn underlying_column(scalar: &Scalar) -> Option<Column> {
+    match scalar.operation() {
+        Some(Operation::Value(column, _)) if column.misfits || column.kinds().len() > 1 => None,
+        Some(Operation::Value(..) | Operation::Exact(_) | Operation::Lexical(_) | Operation::WithPadding) => {
+            underlying_column(&scalar.arguments()[0])
+        }
+        _ => scalar.as_column(),
+    }
+}
+
+/// The columns that are not NULL when the condition holds.
+pub fn null_rejected(condition: &Scalar) -> Vec<Column> {
+    let parts = condition.arguments().iter().map(null_rejected);
+    match condition.operation() {
+        None => condition.as_column().into_iter().collect(),
+        Some(Operation::Or) => {
+            parts.reduce(|a, b| a.into_iter().filter(|column| b.contains(column)).collect()).unwrap_or_default()
+        }
+        Some(Operation::Not | Operation::Case | Operation::Coalesce | Operation::Flag) => Vec::new(),
+        Some(_) => parts.flatten().collect(),
+    }
+}

@@ -1,0 +1,27 @@
+//! Rewrites that save the database work and change no answer. One to a file; this one gives their order.
+
+mod drop_referenced_scans;
+mod drop_unused_optionals;
+pub mod facts;
+pub mod keys;
+pub mod merge_self_joins;
+mod promote_optionals;
+pub mod semi_join;
+pub mod share_scans;
+
+pub use drop_unused_optionals::drop_unused_optionals;
+
+use super::shape::Arm;
+
+/// Applies the rewrites that hold whatever is later done with the arm. Each removes a scan or an optional, so this ends.
+pub fn tidy(arm: &mut Arm) {
+    loop {
+        facts::simplify(arm);
+        if !(promote_optionals::promote_optionals(&mut arm.block)
+            || merge_self_joins::merge_self_joins(arm)
+            || drop_referenced_scans::drop_referenced_scans(arm))
+        {
+            return;
+        }
+    }
+}

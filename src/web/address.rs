@@ -1,0 +1,102 @@
+//! Reads the path and the parameters of a request, strictly. actix's own decoding would take `id%2F1` for `id/1`.
+
+use percent_encoding::percent_decode_str;
+
+use crate::error::{Error, Result};
+use crate::xsd::escape::Escape;
+
+/// The path as an IRI: what RFC 3987 calls equivalent is decoded, and every other escape stays.
+pub fn as_iri(path: &str) -> String {
+    let (mut iri, mut rest) = (String::with_capacity(path.len()), path);
+    while let Some(start) = rest.find('%') {
+        iri.push_str(&rest[..start]);
+        let escapes = rest.as_bytes()[start..]
+            .chunks_exact(3)
+            .take_while(|escape| escape[0] == b'%' && escape[1..].iter().all(u8::is_ascii_hexdigit))
+            .count();
+        let end = start + (3 * escapes).max(1);
+        for chunk in percent_decode_str(&rest[start..end]).collect::<Vec<_>>().utf8_chunks().filter(|_| escapes > 0) {
+            Escape::Iri.push(chunk.valid(), &mut iri);
+            iri.extend(chunk.invalid().iter().map(|byte| format!("%{byte:02X}")));
+        }
+        iri.push_str(if escapes == 0 { "%" } else { "" });
+        rest = &rest[end..];
+    }
+    iri + rest
+}
+
+#[derive(Default)]
+pub struct Parameters(Vec<(String, String)>);
+
+impl Parameters {
+    /// Adds those of a query string or of a form.
+    pub fn read(&mut self, encoded: &[u8]) -> Result<()> {
+        let decode = |part: &[u8]| {
+            let spaced: Vec<_> = part.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+            String::from_utf8(percent_encoding::percent_decode(&spaced).collect())
+        };
+        for pair in encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()) {
+            let mut parts = pair.splitn(2, |&byte| byte == b'=');
+            let Ok(name) = decode(parts.next().unwrap_or_default()) else { continue };
+            let value = decode(parts.next().unwrap_or_default())
+                .map_err(|_| Error::BadRequest(format!("the parameter {name} is not UTF-8")))?;
+            self.0.push((name, value));
+        }
+        Ok(())
+    }
+
+    pub fn add(&mut self, name: &str, value: String) {
+        self.0.push((name.into(), value));
+    }
+
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.0.iter().filter(move |(own, _)| own == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn one(&self, name: &str) -> Result<Option<&str>> {
+        let mut values = self.all(name);
+        let first = values.next();
+        if values.next().is_some() {
+            Err(Error::BadRequest(format!("the parameter {name} is given more than once")))
+        } else {
+            Ok(first)
+        }
+    }
+
+    /// Those with these names, in the order given.
+    pub fn among<'a>(&'a self, names: &'a [&str]) -> impl Iterator<Item = (&'a str, String)> {
+        self.0
+            .iter()
+            .filter(|(name, _)| names.contains(&name.as_str()))
+            .map(|(name, value)| (name.as_str(), value.clone()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn only_equivalent_escapes_are_decoded() {
+        assert_eq!(as_iri("/T/k%2e%7E20%c3%a9%2f%20%FF%E2%80%8E%zz%"), "/T/k.~20é%2F%20%FF%E2%80%8E%zz%");
+    }
+
+    #[test]
+    fn any_key_comes_back_from_its_ascii_form() {
+        let mut random = StdRng::seed_from_u64(4);
+        for _ in 0..3000 {
+            let key: String = (0..random.random_range(0..5))
+                .map(|_| if random.random() { random.random::<char>() } else { random.random_range(' '..='~') })
+                .collect();
+            for escape in [Escape::Stem, Escape::Iri] {
+                let iri = escape.apply(&key);
+                assert_eq!(
+                    as_iri(&percent_encoding::utf8_percent_encode(&iri, percent_encoding::CONTROLS).to_string()),
+                    iri
+                );
+            }
+        }
+    }
+}

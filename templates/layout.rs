@@ -1,0 +1,95 @@
+//! The frame around every page, and the files that it loads.
+
+use std::sync::LazyLock;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use oxrdf::NamedNode;
+
+use super::Page;
+use crate::output::Format;
+use crate::publish::paging::with_parameters;
+use crate::query::Publication;
+use crate::xsd::text::Hash;
+
+pub struct Asset {
+    name: &'static str,
+    pub media_type: &'static str,
+    pub text: &'static str,
+}
+
+const FOLDER: &str = "-/static/";
+static ASSETS: [Asset; 3] = [
+    Asset { name: "style.css", media_type: "text/css", text: include_str!("../static/style.css") },
+    Asset { name: "editor.js", media_type: "text/javascript", text: include_str!("../static/editor.js") },
+    Asset { name: "icon.svg", media_type: "image/svg+xml", text: include_str!("../static/icon.svg") },
+];
+
+impl Asset {
+    pub fn at(path: &str) -> Option<&'static Self> {
+        ASSETS.iter().find(|asset| path.strip_prefix(FOLDER) == Some(asset.name))
+    }
+}
+
+pub fn asset(publication: &Publication, name: &str) -> String {
+    static VERSION: LazyLock<String> =
+        LazyLock::new(|| Hash::Md5.of(&ASSETS.iter().map(|asset| asset.text).collect::<String>())[..8].into());
+    route(publication, &format!("{FOLDER}{name}?v={}", *VERSION))
+}
+
+pub fn route(publication: &Publication, path: &str) -> String {
+    publication.base().href(publication.base().join(path).as_str())
+}
+
+/// JSON for a script element, which a `<` in it could otherwise close.
+pub fn script_data(json: &str) -> PreEscaped<String> {
+    PreEscaped(json.replace('<', "\\u003c"))
+}
+
+pub fn layout(publication: &Publication, title: Option<&str>, head: &Markup, content: &Markup) -> Markup {
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { @if let Some(title) = title { (title) " · " } (publication.title()) }
+                link rel="stylesheet" href=(asset(publication, "style.css"));
+                link rel="icon" href=(asset(publication, "icon.svg"));
+                (head)
+            }
+            body {
+                a.skip href="#main" { "Skip to content" }
+                header.site {
+                    a.brand href=(route(publication, "")) { img src=(asset(publication, "icon.svg")) alt="" width="22" height="22"; (publication.title()) }
+                    nav aria-label="Site" { a href=(route(publication, "sparql")) { "SPARQL" } }
+                }
+                main #main { (content) }
+            }
+        }
+    }
+}
+
+impl Page<'_> {
+    pub(super) fn href(&self, iri: &NamedNode) -> String {
+        self.publication.base().href(iri.as_str())
+    }
+
+    /// A page that is also available as RDF. `json_ld` is embedded for search engines.
+    pub(super) fn document(&self, title: Option<&str>, json_ld: Option<&[u8]>, content: &Markup) -> Markup {
+        let others = Format::GRAPHS
+            .map(|format| (format, self.href(&with_parameters(self.address, [("format", format.name().to_owned())]))));
+        let head = html! {
+            @for (format, href) in &others { link rel="alternate" type=(format.media_type()) href=(href); }
+            @if let Some(json_ld) = json_ld { script type="application/ld+json" { (script_data(&String::from_utf8_lossy(json_ld))) } }
+        };
+        let content = html! {
+            (content)
+            footer { "This page as " @for (format, href) in &others { a href=(href) rel="nofollow" { (format.title()) } " " } }
+        };
+        layout(self.publication, title, &head, &content)
+    }
+
+    pub(super) fn query_link(&self, query: String, text: &str) -> Markup {
+        html! { a.button rel="nofollow" href=(self.href(&with_parameters(&self.publication.base().join("sparql"), [("query", query)]))) { (text) } }
+    }
+}
