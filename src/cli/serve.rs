@@ -58,7 +58,8 @@ pub fn serve(arguments: Serve) -> Result<()> {
     Ok(actix_web::rt::System::new().block_on(async {
         let (stop, reloads) = (signals::stop()?, reloader.start(&site)?);
         actix_web::rt::spawn(signals::forward_hang_ups(reloads)?);
-        site.serve(listener, stop).await
+        // The last holder closes the connections, which it cannot do on this runtime.
+        Arc::clone(&site).serve(listener, stop).await
     })?)
 }
 

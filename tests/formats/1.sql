@@ -1,0 +1,16 @@
+BEGIN TRANSACTION;
+CREATE TABLE stemgraph_quads ("id_v1" BLOB PRIMARY KEY NOT NULL, "graph_kind" INTEGER NOT NULL, "graph" TEXT NOT NULL, "subject_kind" INTEGER NOT NULL, "subject" TEXT NOT NULL, "predicate" TEXT NOT NULL, "object_kind" INTEGER NOT NULL, "object" TEXT NOT NULL, "datatype" TEXT NOT NULL, "language" TEXT NOT NULL, "value_class" INTEGER NOT NULL, "value" TEXT NOT NULL) STRICT;
+INSERT INTO "stemgraph_quads" VALUES(X'1D5CB016CE0E2B3CA311077526EC79CEFDABD7BB68FB8FD51C6E8EE0003A758C',0,'',1,'urn:s','urn:a',3,'007','http://www.w3.org/2001/XMLSchema#integer','',3,'7');
+INSERT INTO "stemgraph_quads" VALUES(X'47D2917084F7BEC8BC7407BDF9FAF3E0F2541D5163E3A7048FF8258F0AC9631B',0,'',1,'urn:s','urn:b',3,'7.0','http://www.w3.org/2001/XMLSchema#decimal','',4,'7');
+INSERT INTO "stemgraph_quads" VALUES(X'DC37109D0ECD6DC5435BC7AA97B6E3FDA842AD399278C78B72A65669B6FFDADE',0,'',1,'urn:s','urn:c',3,'7e0','http://www.w3.org/2001/XMLSchema#double','',6,'7.0');
+INSERT INTO "stemgraph_quads" VALUES(X'D14CEE8EE2D0D2A059E091DABF70B3F87D990E4D5CDB36BB36F94FD80E48D918',0,'',1,'urn:s','urn:d',3,'2024-02-29T10:00:00+01:00','http://www.w3.org/2001/XMLSchema#dateTime','',8,'2024-02-29T09:00:00');
+INSERT INTO "stemgraph_quads" VALUES(X'FCFD5D5E0987B3FEBAEA2DA113E32FFD125BA9CE7FC794E61B9420BC6F279E65',0,'',1,'urn:s','urn:e',3,'1','http://www.w3.org/2001/XMLSchema#boolean','',7,'1');
+INSERT INTO "stemgraph_quads" VALUES(X'4383086061A31880413C4E3E13B7684253BD819C41F76F79F387C56C14100394',1,'urn:g',1,'urn:s','urn:f',3,'Zoë','http://www.w3.org/1999/02/22-rdf-syntax-ns#langString','nl',2,'');
+INSERT INTO "stemgraph_quads" VALUES(X'AE38765DA42F9D580993461E2378F6029847560DBC496A0B82B1BB4F5EC915E7',0,'',1,'urn:s','urn:f',1,'urn:o','','',0,'');
+INSERT INTO "stemgraph_quads" VALUES(X'1CDCB625349451850763A46556958729954522F76B1CD81E292E2CCECEDC7A31',0,'',1,'urn:s','urn:f',3,'text','http://www.w3.org/2001/XMLSchema#string','',1,'');
+CREATE INDEX stemgraph_quads_subject ON stemgraph_quads (subject);
+CREATE INDEX stemgraph_quads_predicate ON stemgraph_quads (predicate);
+CREATE INDEX stemgraph_quads_object ON stemgraph_quads (object);
+CREATE INDEX stemgraph_quads_graph ON stemgraph_quads (graph);
+CREATE INDEX stemgraph_quads_value_class ON stemgraph_quads (value_class);
+COMMIT;
