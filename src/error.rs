@@ -31,6 +31,9 @@ pub enum Error {
     /// Nobody waits for the answer any more.
     #[error("the request was cancelled")]
     Cancelled,
+    /// The data is no longer of the version that a plan relied on.
+    #[error("the data has changed")]
+    Outdated,
     /// The database refused a statement. The text can name private columns.
     #[error("the database reported: {0}")]
     Database(String),

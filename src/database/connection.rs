@@ -199,11 +199,10 @@ impl Connection {
                 link.watch(Some(deadline));
                 reading.deliver(bound_query!(statement).fetch(&mut link.connection), sqlite::value, sink)
             }
-            Link::Postgres(link) => reading.deliver(
-                bound_query!(statement).persistent(!link.pooled).fetch(&mut link.connection),
-                postgres::value,
-                sink,
-            ),
+            Link::Postgres(link) => reading.wait(link.choose_plan(statement)).and_then(|()| {
+                let rows = bound_query!(statement).persistent(!link.pooled).fetch(&mut link.connection);
+                reading.deliver(rows, postgres::value, sink)
+            }),
             Link::MySql(link) => {
                 reading.deliver(bound_query!(statement).fetch(&mut link.connection), mysql::value, sink)
             }
@@ -244,6 +243,11 @@ struct Reading<'a> {
 }
 
 impl Reading<'_> {
+    fn wait(&mut self, work: impl Future<Output = sqlx::Result<()>>) -> Result<()> {
+        *self.state = State::Busy;
+        self.runtime.block_on(self.deadline.guard(work))?.map_err(|error| self.fail(error))
+    }
+
     fn deliver<R: Row>(
         &mut self,
         rows: BoxStream<'_, sqlx::Result<R>>,

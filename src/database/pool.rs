@@ -4,7 +4,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Access, Address, Connection, Flow, RowSink, Statement, Value, mysql, postgres, sqlite};
@@ -50,7 +50,7 @@ impl Database {
 
     /// Connects when the first statement runs, so a query that needs none touches no server.
     pub fn session(&self, deadline: Deadline) -> Session<'_> {
-        Session { database: self, deadline, held: None, snapshot: false }
+        Session { database: self, deadline, held: None, snapshot: false, required_version: None }
     }
 
     /// Closes the idle connections, and with them the statements prepared for an older schema.
@@ -102,6 +102,8 @@ pub struct Session<'a> {
     deadline: Deadline,
     held: Option<Held<'a>>,
     snapshot: bool,
+    /// Until a statement has found the data to be of this version.
+    required_version: Option<Arc<str>>,
 }
 
 impl<'a> Session<'a> {
@@ -114,7 +116,41 @@ impl<'a> Session<'a> {
         self.snapshot = true;
     }
 
+    /// Makes the next statement fail as outdated unless the data is of this version.
+    pub fn require_version(&mut self, version: Option<Arc<str>>) {
+        self.required_version = version;
+    }
+
+    /// The same for an answer that needs no statement.
+    pub fn check_version(&mut self) -> Result<()> {
+        match self.required_version.take() {
+            Some(required) if self.data_version()?.as_deref() != Some(&required) => Err(Error::Outdated),
+            _ => Ok(()),
+        }
+    }
+
+    /// A text that is the same only while no row changes. Only PostgreSQL has one, and only while nobody writes.
+    pub fn data_version(&mut self) -> Result<Option<String>> {
+        let row = self.first_row(&Statement::plain(postgres::DATA_VERSION))?;
+        Ok((!row[0].is_null()).then(|| row[0].printed().into_owned()))
+    }
+
     pub fn run(&mut self, statement: &Statement, sink: &mut RowSink<'_>) -> Flow {
+        let Some(version) = self.required_version.take() else { return self.run_logged(statement, sink) };
+        let mut has_rows = false;
+        let flow = self.run_logged(&postgres::only_in_version(statement, &version), &mut |row| {
+            has_rows = true;
+            sink(row)
+        })?;
+        self.required_version = Some(version).filter(|_| !has_rows);
+        self.check_version().map(|()| flow)
+    }
+
+    pub fn has_row(&mut self, statement: &Statement) -> Result<bool> {
+        Ok(self.run(statement, &mut |_| Ok(ControlFlow::Break(())))?.is_break())
+    }
+
+    fn run_logged(&mut self, statement: &Statement, sink: &mut RowSink<'_>) -> Flow {
         let (deadline, start) = (self.deadline.clone(), Instant::now());
         let mut first_row = None;
         let outcome = self.attempt(|connection| {

@@ -77,6 +77,7 @@ impl Planner<'_> {
         if key.is_empty() && !grouping.keys.is_empty() {
             columns.add(INTEGER, vec![Scalar::Integer(0)], true)?;
         }
+        self.add_fingerprints(&mut columns)?;
         let group_by = columns.types.len();
         for aggregate in &grouping.aggregates {
             let marker = markers.get(&aggregate.result).and_then(|&marker| arm.binding(marker).shape()?.fields().pop());
@@ -134,14 +135,30 @@ impl Planner<'_> {
             _ if aggregate.distinct => partition.extend(aggregate.argument.variables()),
             _ => return Ok(None),
         }
-        Ok(Some(row_number(self.identity(arm, &partition)?, order)))
+        let mut columns = self.exact_columns(arm, &partition)?;
+        self.add_fingerprints(&mut columns)?;
+        Ok(Some(row_number(varying(columns), order)))
     }
 
     /// Scalars that are equal exactly when the variables' terms are.
     fn identity(&self, arm: &Arm, variables: &[Variable]) -> Attempt<Vec<Scalar>> {
+        self.exact_columns(arm, variables).map(varying)
+    }
+
+    fn exact_columns(&self, arm: &Arm, variables: &[Variable]) -> Attempt<Columns> {
         let mut columns = Columns::new(self.aliases(1), 1);
         self.lay_out_all(std::slice::from_ref(arm), variables.iter().copied(), true, &mut columns)?;
-        Ok(columns.lists.remove(0).into_iter().filter(|scalar| scalar.reads(&mut |_| true)).collect())
+        Ok(columns)
+    }
+
+    fn add_fingerprints(&self, columns: &mut Columns) -> Attempt<()> {
+        for (scalar, data_type) in columns.lists[0].clone().into_iter().zip(columns.types.clone()) {
+            let may_be_long = data_type.kind().is_textual() || data_type.kind() == Kind::Binary;
+            if let (true, Ok(fingerprint)) = (may_be_long, self.call(Operation::Fingerprint, [scalar])) {
+                columns.add(TEXT, vec![fingerprint], false)?;
+            }
+        }
+        Ok(())
     }
 
     fn aggregate(&self, arm: &Arm, aggregate: &Aggregate, rows: &Rows) -> Attempt<Binding> {
@@ -264,6 +281,10 @@ impl Planner<'_> {
         }
         Ok(chosen.assured(argument.certain && !rows.may_be_none))
     }
+}
+
+fn varying(mut columns: Columns) -> Vec<Scalar> {
+    columns.lists.remove(0).into_iter().filter(|scalar| scalar.reads(&mut |_| true)).collect()
 }
 
 fn argument_of(arm: &Arm, aggregate: &Aggregate) -> Binding {

@@ -5,26 +5,14 @@ use oxrdf::Term;
 use super::planner::Planner;
 use super::scalar::{Scalar, Type};
 use super::shape::Shape;
-use super::template::Template;
 use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
 
 impl Planner<'_> {
-    /// The term's shape over slots, whose values are added to `slots`. None if its own plan would be better.
+    /// The term's shape over slots, whose values are added to `slots`. None if it has no such shape.
     pub fn lift(&self, term: &Term, slots: &mut Vec<Parameter>) -> Option<Shape> {
         let mapping = self.layers.published;
         let mut shape = match term {
-            Term::NamedNode(iri) => {
-                let known = mapping.templates_for(iri.as_str()).next().filter(|_| !mapping.is_constant(iri))?;
-                let own = Shape::Iri(known.template.clone());
-                let is_rival = |other: &Template| {
-                    !std::ptr::eq(other, &known.template) && self.may_be_same(&own, &Shape::Iri(other.clone()))
-                };
-                // Against another template, a constant can be split into keys, and a slot only compared as text.
-                known
-                    .isolated
-                    .get_or_init(|| !mapping.templates().any(is_rival))
-                    .then(|| self.instance_of(&own, term))??
-            }
+            Term::NamedNode(iri) => self.in_template(iri, term).filter(|_| !mapping.is_constant(iri))?,
             Term::Literal(literal) => {
                 let uuid = Type::Stored(ColumnType::new(Kind::Text, Storage::Uuid).into());
                 Some(self.recognised(term))

@@ -108,12 +108,6 @@ impl Entry {
     }
 }
 
-pub(super) struct KnownTemplate {
-    pub template: Template,
-    /// Whether no other template can give one of its IRIs.
-    pub isolated: OnceLock<bool>,
-}
-
 #[derive(Default)]
 pub struct Mapping {
     pub(super) entries: Vec<Entry>,
@@ -122,7 +116,7 @@ pub struct Mapping {
     /// The IRIs that some triple always has.
     constants: BTreeSet<String>,
     /// One shape for each IRI template, by its prefix.
-    templates: BTreeMap<String, Vec<KnownTemplate>>,
+    templates: BTreeMap<String, Vec<Template>>,
 }
 
 impl Mapping {
@@ -140,8 +134,8 @@ impl Mapping {
                 for case in triple.terms().flat_map(|term| &term.cases) {
                     let Shape::Iri(template) = &case.shape else { continue };
                     let known = mapping.templates.entry(template.prefix().into()).or_default();
-                    if !known.iter().any(|known| known.template.is_like(template)) {
-                        known.push(KnownTemplate { template: template.clone(), isolated: OnceLock::new() });
+                    if !known.iter().any(|known| known.is_like(template)) {
+                        known.push(template.clone());
                     }
                 }
             }
@@ -149,12 +143,16 @@ impl Mapping {
         mapping
     }
 
+    pub fn views(&self) -> impl Iterator<Item = &View> {
+        self.entries.chunk_by(|a, b| Arc::ptr_eq(&a.view, &b.view)).map(|entries| &*entries[0].view)
+    }
+
     pub fn triples(&self) -> impl Iterator<Item = (&View, &Triple)> {
         self.entries.iter().map(|entry| (&*entry.view, entry.triple()))
     }
 
     /// The templates whose prefix, which is not empty, `iri` starts with. The longest come first.
-    pub(super) fn templates_for<'a>(&'a self, iri: &'a str) -> impl Iterator<Item = &'a KnownTemplate> {
+    pub(super) fn templates_for<'a>(&'a self, iri: &'a str) -> impl Iterator<Item = &'a Template> {
         let mut rest = iri;
         let lists = std::iter::from_fn(move || {
             loop {
@@ -180,18 +178,14 @@ impl Mapping {
     pub fn fixed_fragments(&self, document: &str) -> Vec<String> {
         let start = format!("{document}#");
         let constants = self.constants.range(start.clone()..).map_while(|iri| iri.strip_prefix(&start));
-        let ends = self.templates_for(document).filter_map(|known| Some(known.template.suffix().split_once('#')?.1));
+        let ends = self.templates_for(document).filter_map(|known| Some(known.suffix().split_once('#')?.1));
         constants.chain(ends).map(String::from).collect::<BTreeSet<_>>().into_iter().collect()
-    }
-
-    pub fn templates(&self) -> impl Iterator<Item = &Template> {
-        self.templates.values().flatten().map(|known| &known.template)
     }
 
     /// Whether a template with a fixed start could give it.
     pub fn may_spell(&self, iri: &NamedNode) -> bool {
         self.templates_for(iri.as_str())
-            .any(|known| known.template.splits(iri.as_str()).is_none_or(|splits| !splits.is_empty()))
+            .any(|known| known.splits(iri.as_str()).is_none_or(|splits| !splits.is_empty()))
     }
 
     pub fn is_constant(&self, iri: &NamedNode) -> bool {

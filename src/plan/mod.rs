@@ -6,6 +6,7 @@
 mod closure;
 mod derive;
 mod expression;
+mod foreign_iris;
 mod group;
 mod join;
 mod layout;
@@ -35,5 +36,5 @@ pub use mapping::{Mapping, Provenance, Triple, View};
 pub use output::Fetch;
 pub use planner::{Abilities, Layers, Options, Planner};
 pub use shape::{Arm, Binding, Case, LiteralShape, Shape, datatype};
-pub use template::{Piece, Spelling, Template};
+pub use template::{Completion, Piece, Reference, SCHEME, Spelling, Template};
 pub use tree::{Plan, Reach, Step, Test};

@@ -54,6 +54,7 @@ pub struct Planner<'a> {
     variables: Cell<usize>,
     size: Cell<usize>,
     pub(super) took_risks: Cell<bool>,
+    pub(super) wants_constants: Cell<bool>,
 }
 
 /// What the operators around a pattern need of it.
@@ -106,6 +107,7 @@ impl<'a> Planner<'a> {
             variables: Cell::new(variables),
             size: Cell::new(0),
             took_risks: Cell::new(false),
+            wants_constants: Cell::new(false),
         }
     }
 
@@ -125,6 +127,11 @@ impl<'a> Planner<'a> {
     /// Whether a cautious plan would differ.
     pub fn took_risks(&self) -> bool {
         self.took_risks.get()
+    }
+
+    /// Whether the plan would be better with the lifted constants in their places.
+    pub fn wants_constants(&self) -> bool {
+        self.wants_constants.get()
     }
 
     pub(super) fn pattern(&self, pattern: &Pattern, context: &Context<'_>) -> Result<Plan> {

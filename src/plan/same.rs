@@ -5,7 +5,7 @@ use oxrdf::Term;
 use super::planner::{Attempt, Planner};
 use super::scalar::{FALSE, Field, Operation, Scalar, TEXT, TRUE, Type};
 use super::shape::{Binding, Case, Shape, datatype};
-use super::template::{Piece, Spelling, Template};
+use super::template::{Completion, SCHEME, Piece, Spelling, Template};
 use crate::database::{Engine, Kind, Storage, Value};
 use crate::xsd::text::Hash;
 
@@ -77,6 +77,11 @@ impl Planner<'_> {
             )),
             (None, None) if !a.may_equal(b) => Ok(FALSE),
             (None, None) => {
+                // A constant would be split into keys here, or compared with the column as it is.
+                let is_lifted = |text: &Template| text.fields().any(|field| matches!(field.scalar, Scalar::Slot(..)));
+                if is_lifted(a) && b.as_plain().is_none() || is_lifted(b) && a.as_plain().is_none() {
+                    self.wants_constants.set(true);
+                }
                 let start = a
                     .prefix()
                     .chars()
@@ -91,7 +96,7 @@ impl Planner<'_> {
 
     /// Reads the fields' values out of `text`, so that they can be looked up by an index.
     fn matches_text(&self, template: &Template, text: &str) -> Attempt<Scalar> {
-        if !text.starts_with(template.prefix()) {
+        if !text.starts_with(template.prefix()) || template.avoids(text) {
             return Ok(FALSE);
         }
         let Some(splits) = template.splits(text) else { return self.spells(&self.text_field(template)?, text) };
@@ -112,13 +117,13 @@ impl Planner<'_> {
             Spelling::Hashed => return self.spells(&Field::computed(Kind::Text, self.spelt(field, spelling)?), spelt),
             Spelling::Plain => vec![spelt.into()],
             Spelling::Escaped(escape) => escape.undo(spelt).into_iter().collect(),
-            Spelling::Prefixed(base) => [spelt]
+            Spelling::Reference(reference) if reference.completion == Completion::Prefixed => [spelt]
                 .into_iter()
-                .chain(spelt.strip_prefix(&**base).filter(|rest| oxiri::Iri::parse(*rest).is_err()))
+                .chain(spelt.strip_prefix(&*reference.base).filter(|rest| oxiri::Iri::parse(*rest).is_err()))
                 .map(Into::into)
                 .collect(),
-            Spelling::Resolved(base) => {
-                let base = oxiri::Iri::parse_unchecked(&**base);
+            Spelling::Reference(reference) => {
+                let base = oxiri::Iri::parse_unchecked(&*reference.base);
                 let tails = spelt.match_indices(['/', '?', '#']).flat_map(|(at, _)| [&spelt[at..], &spelt[at + 1..]]);
                 tails
                     .chain([spelt, ""])
@@ -241,11 +246,11 @@ impl Planner<'_> {
             Spelling::Escaped(_) if field.kind() == Kind::Integer && !field.data_type.is_mixed() => Ok(lexical),
             Spelling::Escaped(escape) => self.call(Operation::Escape(*escape), [lexical]),
             Spelling::Hashed => self.call(Operation::Hash(Hash::Md5), [lexical]),
-            Spelling::Resolved(base) => self.call(Operation::Resolve(base.clone()), [lexical]),
-            Spelling::Prefixed(base) => {
+            Spelling::Reference(reference) if reference.completion == Completion::Resolved => self.call(Operation::Resolve(reference.base.clone()), [lexical]),
+            Spelling::Reference(reference) => {
                 let is_absolute =
-                    self.call(Operation::Matches("^[A-Za-z][A-Za-z0-9+.-]*:".into()), [lexical.clone()])?;
-                let prefixed = self.call(Operation::Concatenate, [Scalar::text(&**base), lexical.clone()])?;
+                    self.call(Operation::Matches(SCHEME.into()), [lexical.clone()])?;
+                let prefixed = self.call(Operation::Concatenate, [Scalar::text(&*reference.base), lexical.clone()])?;
                 Ok(Scalar::choose([(is_absolute, lexical), (TRUE, prefixed)], &TEXT))
             }
         }

@@ -95,6 +95,10 @@ pub enum Operation {
     WithPadding,
     /// The canonical form, or how a misfit prints.
     Lexical(Type),
+    /// How a misfit prints.
+    Printed(Arc<ColumnType>),
+    /// A digest of a long text, for an engine that tells texts apart by their start when it sorts them into groups.
+    Fingerprint,
     /// The same value, such that `DISTINCT`, `GROUP BY` and `ORDER BY` treat it as SPARQL does.
     Exact(Kind),
     /// The value in a representation that the driver reads.

@@ -244,7 +244,7 @@ impl Case {
             .kinds()
             .iter()
             .map(|&kind| self.provided(fits(Some(kind)), Shape::computed(kind, field.value_as(kind))));
-        let printed = Scalar::apply(Operation::Lexical(field.data_type.clone()), [scalar.clone()]);
+        let printed = Scalar::apply(Operation::Printed(column.clone()), [scalar.clone()]);
         fitting.chain(column.misfits.then(|| self.provided(fits(None), Shape::computed(Kind::Text, printed)))).collect()
     }
 }

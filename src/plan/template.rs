@@ -24,10 +24,28 @@ pub enum Spelling {
     Escaped(Escape),
     /// Its MD5, for blank node labels, which must not show private columns.
     Hashed,
-    /// It is an IRI reference, resolved against this base.
-    Resolved(Arc<str>),
-    /// R2RML: it is an absolute IRI, or becomes one after this base. Anything else is a data error.
-    Prefixed(Arc<str>),
+    /// It is an IRI, which may be relative.
+    Reference(Arc<Reference>),
+}
+
+/// How an absolute IRI starts.
+pub const SCHEME: &str = "^[A-Za-z][A-Za-z0-9+.-]*:";
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Reference {
+    pub base: Arc<str>,
+    pub completion: Completion,
+    /// What none of the IRIs starts with, if that is known.
+    pub apart_from: Option<Arc<str>>,
+}
+
+/// How a relative IRI becomes absolute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Completion {
+    /// As RFC 3986 says.
+    Resolved,
+    /// R2RML: it is put after the base. If that gives no IRI, it is a data error.
+    Prefixed,
 }
 
 impl Template {
@@ -37,6 +55,17 @@ impl Template {
 
     pub fn plain(field: Field) -> Self {
         Self(vec![Piece::Field(field, Spelling::Plain)])
+    }
+
+    pub fn reference(field: Field, base: &str, completion: Completion) -> Self {
+        let reference = Reference { base: base.into(), completion, apart_from: None };
+        Self(vec![Piece::Field(field, Spelling::Reference(reference.into()))])
+    }
+
+    /// Whether it is known to give no text with this start.
+    pub fn avoids(&self, start: &str) -> bool {
+        let [Piece::Field(_, Spelling::Reference(reference))] = self.pieces() else { return false };
+        reference.apart_from.as_deref().is_some_and(|avoided| start.starts_with(avoided))
     }
 
     pub fn pieces(&self) -> &[Piece] {
@@ -114,7 +143,7 @@ impl Template {
                 Piece::Field(b, Spelling::Plain | Spelling::Escaped(_)),
             ) if a.kind() == Kind::Integer && b.kind() == Kind::Integer => true,
             // Within one column, an IRI is taken to have one spelling, so that its rows can be joined by their index.
-            (Piece::Field(a, spelling @ (Spelling::Resolved(_) | Spelling::Prefixed(_))), Piece::Field(b, other)) => {
+            (Piece::Field(a, spelling @ Spelling::Reference(_)), Piece::Field(b, other)) => {
                 spelling == other
                     && a.data_type.stored().zip(b.data_type.stored()).is_some_and(|(a, b)| Arc::ptr_eq(a, b))
             }
@@ -149,7 +178,7 @@ impl Template {
     pub fn may_equal(&self, other: &Self) -> bool {
         let (a, b) = (self.prefix().as_bytes(), other.prefix().as_bytes());
         let shared = a.len().min(b.len());
-        if a[..shared] != b[..shared] {
+        if a[..shared] != b[..shared] || self.avoids(other.prefix()) || other.avoids(self.prefix()) {
             return false;
         }
         let (a, b) = (self.steps(shared), other.steps(shared));

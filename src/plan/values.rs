@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use oxrdf::Term;
+use oxrdf::{NamedNode, Term};
 
 use super::layout::form_of;
 use super::planner::{Context, Planner};
@@ -45,18 +45,19 @@ impl Planner<'_> {
         tables.into_iter().flat_map(table).collect::<Vec<_>>().into()
     }
 
+    /// `term` is `iri`.
+    pub(super) fn in_template(&self, iri: &NamedNode, term: &Term) -> Option<Shape> {
+        let mut templates = self.layers.published.templates_for(iri.as_str());
+        templates.find_map(|template| self.instance_of(&Shape::Iri(template.clone()), term))
+    }
+
     /// The term as a shape over parameters, in the form that the mapping gives such terms where there is one.
     pub(super) fn recognised(&self, term: &Term) -> Shape {
         let text = || Template::plain(Field::computed(Kind::Text, TRUE));
         let mapping = self.layers.published;
         let shape = match term {
             Term::NamedNode(iri) if mapping.is_constant(iri) => None,
-            Term::NamedNode(iri) => {
-                let known = mapping
-                    .templates_for(iri.as_str())
-                    .find_map(|known| self.instance_of(&Shape::Iri(known.template.clone()), term));
-                known.or_else(|| self.instance_of(&Shape::Iri(text()), term))
-            }
+            Term::NamedNode(iri) => self.in_template(iri, term).or_else(|| self.instance_of(&Shape::Iri(text()), term)),
             Term::BlankNode(_) => self.instance_of(&Shape::Blank(text()), term),
             Term::Literal(literal) => {
                 let mut natural = Kind::ALL

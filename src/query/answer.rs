@@ -100,7 +100,7 @@ impl Request<'_> {
             Some(sql) => {
                 self.session.run(&sql.bind(&job.slots, &*self.publication.dialect), &mut |row| reader.read(row, sink))
             }
-            None => reader.read(&[], sink),
+            None => self.session.check_version().and_then(|()| reader.read(&[], sink)),
         }
     }
 

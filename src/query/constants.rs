@@ -10,7 +10,7 @@ use crate::sparql::scan::{Kind, Token};
 
 const COMPARISONS: [&str; 6] = ["=", "!=", "<", "<=", ">", ">="];
 
-/// The IRIs and literals that stand where any IRI could stand instead, with their places. It need not find them all.
+/// The IRIs and literals that stand where any IRI could stand instead, with the places of their tokens. It need not find them all.
 pub fn constants(tokens: &[Token<'_>], base: &str) -> Vec<(Range<usize>, Term)> {
     let mut reader = Prologue { base: Iri::parse_unchecked(base.to_owned()), prefixes: Vec::new() };
     let Some(start) = reader.read(tokens) else { return Vec::new() };
@@ -35,10 +35,34 @@ pub fn constants(tokens: &[Token<'_>], base: &str) -> Vec<(Range<usize>, Term)> 
             }
             _ => brackets.last() == Some(&"{") || before.is_any(&COMPARISONS) || after.is_any(&COMPARISONS),
         };
-        found.extend(term.filter(|_| is_placed_well).map(|term| (token.start..tokens[place + length - 1].end(), term)));
+        found.extend(term.filter(|_| is_placed_well).map(|term| (place..place + length, term)));
         place += length;
     }
     found
+}
+
+/// In `?a<'b>'`, the scanner takes `<'b>` for an IRI, and so goes on to take the inside of strings for their outside.
+pub fn is_unambiguous(tokens: &[Token<'_>]) -> bool {
+    !tokens.iter().any(|token| token.kind == Kind::Iri && (token.text.contains('\'') || token.text.starts_with("<?")))
+}
+
+/// The query without its comments and its layout, and with other terms in some places, which must be in order.
+pub fn respelt(text: &str, tokens: &[Token<'_>], others: impl IntoIterator<Item = (Range<usize>, Term)>) -> String {
+    let (mut out, mut others) = (String::with_capacity(text.len() + 64), others.into_iter().peekable());
+    let (mut place, mut end) = (0, 0);
+    while let Some(token) = tokens.get(place) {
+        let gap = &text[end..token.start];
+        out.extend((!gap.is_empty()).then(|| if gap.contains(['\n', '\r']) { '\n' } else { ' ' }));
+        if let Some((places, term)) = others.next_if(|(places, _)| places.start == place) {
+            out.push_str(&term.to_string());
+            place = places.end;
+        } else {
+            out.push_str(token.text);
+            place += 1;
+        }
+        end = tokens[place - 1].end();
+    }
+    out
 }
 
 struct Prologue<'a> {

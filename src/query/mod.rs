@@ -12,6 +12,7 @@ mod publication;
 mod read;
 mod residual;
 mod service;
+mod survey;
 
 pub use answer::{BlankTrail, Terms, quad_of};
 pub use explain::Explanation;

@@ -1,14 +1,14 @@
 //! From a query to statements: parse, lower, rewrite by rules, plan, write SQL.
 
 use std::collections::{HashMap, HashSet};
-use std::fmt::Write;
+
 use std::sync::Arc;
 
 use oxrdf::{NamedNode, Term};
 
 use super::Publication;
 use super::cache::{Cached, Key};
-use super::constants::constants;
+use super::constants::{constants, is_unambiguous, respelt};
 use super::publication::Compiled;
 use super::residual;
 use crate::database::{Parameter, Session, Value};
@@ -45,6 +45,7 @@ pub struct Prepared {
     pub outputs: Vec<Variable>,
     pub reusable: bool,
     pub took_risks: bool,
+    wants_constants: bool,
 }
 
 /// A plan with the constants of one query.
@@ -117,7 +118,8 @@ fn stand_in(number: usize) -> Term {
 }
 
 impl<'a> Request<'a> {
-    pub(super) fn new(publication: Arc<Publication>, mut session: Session<'a>) -> Result<Self> {
+    /// With `surveyed`, plans rely on the survey of that version of the data, and fail as outdated in any other.
+    pub(super) fn new(publication: Arc<Publication>, mut session: Session<'a>, surveyed: Option<Arc<str>>) -> Result<Self> {
         let mut contents = Contents::default();
         if publication.stem.quads.is_some() {
             let probe = sql::quads::probe(
@@ -129,7 +131,9 @@ impl<'a> Request<'a> {
             contents =
                 Contents { foreign_values: flags[0], stem_vocabulary: flags[1] && !publication.stem.tables.is_empty() };
         }
-        Ok(Self { compiled: publication.compiled(contents)?, publication, session })
+        let compiled = publication.compiled(contents, surveyed.is_some())?;
+        session.require_version(surveyed);
+        Ok(Self { compiled, publication, session })
     }
 
     pub fn planner(&self) -> Planner<'_> {
@@ -147,30 +151,16 @@ impl<'a> Request<'a> {
 
     /// `dataset` is the protocol's, which goes before the query's own.
     pub fn prepare_text(&self, text: &str, dataset: Option<Dataset>) -> Result<Job> {
-        let (mut lifting, planner) = (Lifting::default(), self.planner());
-        let (mut marked, mut done) = (String::with_capacity(text.len() + 64), 0);
-        for (range, term) in constants(&scan::tokens(text), self.publication.base().as_str())
-            .iter()
-            .filter(|_| !text.contains("stemgraph:"))
-        {
-            if let Some(stand_in) = lifting.stand_in(term, &planner) {
-                let _ = write!(marked, "{}{stand_in}", &text[done..range.start]);
-                done = range.end;
-            }
-        }
-        marked.push_str(&text[done..]);
-        let key = |text: &str| if dataset.is_some() { format!("{dataset:?}\0{text}") } else { text.to_owned() };
-        let job = self.cached(
-            key(&marked),
-            lifting,
-            || self.lower(&marked, dataset.clone()),
-            || (key(text), self.lower_later(text, &dataset)),
-        )?;
+        let (mut lifting, planner, tokens) = (Lifting::default(), self.planner(), scan::tokens(text));
+        let key = |text: String| if dataset.is_some() { format!("{dataset:?}\0{text}") } else { text };
+        let is_plain = is_unambiguous(&tokens) && !text.contains("stemgraph:");
+        let found = if is_plain { constants(&tokens, self.publication.base().as_str()) } else { Vec::new() };
+        let stand_ins = found.into_iter().filter_map(|(places, term)| Some((places, lifting.stand_in(&term, &planner)?)));
+        let marked = respelt(text, &tokens, stand_ins);
+        let exact = || key(if is_plain { respelt(text, &tokens, []) } else { text.into() });
+        let lower = |text| self.lower(text, dataset.clone());
+        let job = self.cached(key(marked.clone()), lifting, || lower(&marked), exact, || lower(text))?;
         Ok(Job { written: job.prepared.took_risks.then(|| (text.into(), dataset)), ..job })
-    }
-
-    fn lower_later<'t>(&'t self, text: &'t str, dataset: &'t Option<Dataset>) -> impl FnOnce() -> Result<Query> + 't {
-        move || self.lower(text, dataset.clone())
     }
 
     /// For the site's own look-ups. `build` must give the same query for the same `name`, but for the terms.
@@ -179,7 +169,7 @@ impl<'a> Request<'a> {
         let marked: Vec<_> =
             terms.iter().map(|term| lifting.stand_in(term, &planner).unwrap_or_else(|| term.clone())).collect();
         let key = |terms: &[Term]| terms.iter().fold(format!("\0{name}"), |key, term| key + "\0" + &term.to_string());
-        self.cached(key(&marked), lifting, || Ok(build(&marked)), || (key(terms), || Ok(build(terms))))
+        self.cached(key(&marked), lifting, || Ok(build(&marked)), || key(terms), || Ok(build(terms)))
     }
 
     /// The predicates that may match the pattern, by shapes alone. None stands for those that only the data tells.
@@ -203,12 +193,13 @@ impl<'a> Request<'a> {
     }
 
     /// The plan with constants lifted if there is one, or else the plan for the query as it is.
-    fn cached<F: FnOnce() -> Result<Query>>(
+    fn cached(
         &self,
         text: String,
         lifting: Lifting,
         lifted: impl FnOnce() -> Result<Query>,
-        exact: impl FnOnce() -> (String, F),
+        exact_text: impl FnOnce() -> String,
+ exact: impl FnOnce() -> Result<Query>,
     ) -> Result<Job> {
         let cache = &self.compiled.cache;
         if !lifting.terms.is_empty() {
@@ -220,7 +211,7 @@ impl<'a> Request<'a> {
                 let plan = lifted()
                     .and_then(|query| self.compile(query, shapes, Manner::default()))
                     .ok()
-                    .filter(|plan| plan.plan.steps().is_empty())
+                    .filter(|plan| plan.plan.steps().is_empty() && !plan.wants_constants)
                     .map(Arc::new);
                 if self.session.deadline().check().is_ok() {
                     cache.put(key.clone(), &plan);
@@ -231,12 +222,11 @@ impl<'a> Request<'a> {
                 return Ok(Job { prepared, slots: lifting.slots, lifted: lifting.terms, written: None });
             }
         }
-        let (text, query) = exact();
-        let key = Key { text, shapes: Vec::new() };
+        let key = Key { text: exact_text(), shapes: Vec::new() };
         if let Some(Some(prepared)) = cache.get(&key) {
             return Ok(Job::of(prepared));
         }
-        let prepared = Arc::new(self.compile(query()?, HashMap::new(), Manner::default())?);
+        let prepared = Arc::new(self.compile(exact()?, HashMap::new(), Manner::default())?);
         cache.put(key, &Some(Arc::clone(&prepared)));
         Ok(Job::of(prepared))
     }
@@ -278,7 +268,7 @@ impl<'a> Request<'a> {
         })?;
         let reusable = !reads_clock && !plan.steps().iter().any(|step| matches!(step, Step::Service(_)));
         variables.reserve(planner.variable_count());
-        Ok(Prepared { form, variables, plan, outputs, reusable, took_risks: planner.took_risks() })
+        Ok(Prepared { form, variables, plan, outputs, reusable, took_risks: planner.took_risks(), wants_constants: planner.wants_constants() })
     }
 }
 

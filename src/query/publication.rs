@@ -4,6 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use super::cache::PlanCache;
+use super::survey::Survey;
+use crate::plan::relational::{Block, Body, Select};
+use crate::plan::scalar::Scalar;
 use crate::config::{Config, Publish};
 use crate::database::{Catalogue, Session};
 use crate::deadline::Deadline;
@@ -12,7 +15,7 @@ use crate::output::abbreviate;
 use crate::plan::{Layers, Mapping, Options, Planner, Triple, View};
 use crate::rules::{self, Rules, Source, r2rml};
 use crate::sparql::Reader;
-use crate::sql::{self, Dialect};
+use crate::sql::{self, Sql, Dialect};
 use crate::stem::quads::{self, Contents};
 use crate::stem::{Base, Findings, Naming, Stem};
 use crate::vocabulary::PREFIXES;
@@ -52,8 +55,10 @@ pub struct Publication {
     pub warnings: Vec<String>,
     table_views: Vec<Arc<View>>,
     r2rml_views: Vec<Arc<View>>,
-    /// By what the quad table holds. The first is for the usual case, and is always there.
-    compiled: [OnceLock<Arc<Compiled>>; 4],
+    /// By what the quad table holds, and whether the survey holds. The first is always there.
+    compiled: [OnceLock<Arc<Compiled>>; 8],
+    /// None if no column needs one.
+    pub(super) survey: Option<Survey>,
 }
 
 /// The mappings for one state of the quad table.
@@ -105,8 +110,16 @@ impl Publication {
             table_views,
             r2rml_views,
             compiled: Default::default(),
+ survey: None,
         };
-        for &number in &publication.compiled(Contents::default())?.barren {
+        let usual = publication.compiled(Contents::default(), false)?;
+        let surveys: Vec<_> = usual.published.views().flat_map(|view| view.with_foreign_iris(publication.base().as_str()).1).collect();
+        if !surveys.is_empty() {
+            let block = Block { conditions: vec![Scalar::or(surveys)], ..Block::default() };
+            let sql = Sql::of(&Body::single(Select { block, ..Select::default() }), &*publication.dialect);
+            publication.survey = Some(Survey::new(sql.bind(&[], &*publication.dialect)));
+        }
+        for &number in &usual.barren {
             let origin = &publication.rules.rules[number].origin;
             publication.warnings.push(format!("{origin}: this rule can construct nothing, whatever the tables hold"));
         }
@@ -153,10 +166,10 @@ impl Publication {
         Planner::new(layers, &self.dialect, Options { cautious, ..options(self.config()) }, variables, deadline)
     }
 
-    pub(super) fn compiled(&self, contents: Contents) -> Result<Arc<Compiled>> {
-        let slot = &self.compiled[usize::from(contents.stem_vocabulary) + 2 * usize::from(contents.foreign_values)];
+    pub(super) fn compiled(&self, contents: Contents, surveyed: bool) -> Result<Arc<Compiled>> {
+        let slot = &self.compiled[usize::from(contents.stem_vocabulary) + 2 * usize::from(contents.foreign_values) + 4 * usize::from(surveyed)];
         slot.get().cloned().map_or_else(
-            || self.compile(contents).map(|compiled| Arc::clone(slot.get_or_init(|| Arc::new(compiled)))),
+            || self.compile(contents, surveyed).map(|compiled| Arc::clone(slot.get_or_init(|| Arc::new(compiled)))),
             Ok,
         )
     }
@@ -165,7 +178,7 @@ impl Publication {
         &self.compiled[0].get().expect("it is compiled with the publication").published
     }
 
-    fn compile(&self, contents: Contents) -> Result<Compiled> {
+    fn compile(&self, contents: Contents, surveyed: bool) -> Result<Compiled> {
         // Quads come first, so that a row's triple is looked for among them, by their index, and not the other way round.
         let quads = self.stem.quads.iter().map(|table| Arc::new(quads::view(table, contents, self.base().as_str())));
         let stem_views: Vec<_> = quads.chain(self.table_views.iter().cloned()).collect();
@@ -191,6 +204,9 @@ impl Publication {
                 Some(views) => interface.extend(views.into_iter().map(Arc::new)),
                 None => unplanned.extend(self.shows_interface().then_some(number)),
             }
+        }
+        for view in interface.iter_mut().filter(|_| surveyed) {
+            *view = Arc::new(view.with_foreign_iris(self.base().as_str()).0);
         }
         let published = stem_views
             .into_iter()

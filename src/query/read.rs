@@ -9,7 +9,7 @@ use super::answer::Terms;
 use crate::database::{Flow, Kind, Value};
 use crate::error::{Error, Result};
 use crate::plan::scalar::{Field, Type};
-use crate::plan::{Fetch, Layout, Piece, Shape, Spelling, Template, datatype};
+use crate::plan::{Completion, Reference, Fetch, Layout, Piece, Shape, Spelling, Template, datatype};
 use crate::sparql::algebra::Variable;
 use crate::sparql::evaluate;
 use crate::xsd::text::Hash;
@@ -131,16 +131,21 @@ fn spell(template: &Template, row: &[Value<'_>], out: &mut String) -> Result<boo
             Spelling::Plain => out.push_str(&text),
             Spelling::Escaped(escape) => escape.push(&text, out),
             Spelling::Hashed => out.push_str(&Hash::Md5.of(&text)),
-            Spelling::Resolved(base) => match Iri::parse_unchecked(&**base).resolve(&text) {
-                Ok(iri) => out.push_str(&iri),
-                Err(_) => return Ok(false),
+            Spelling::Reference(reference) => match absolute(&text, reference)? {
+                Some(iri) => out.push_str(&iri),
+                None => return Ok(false),
             },
-            Spelling::Prefixed(_) if Iri::parse(&*text).is_ok() => out.push_str(&text),
-            Spelling::Prefixed(base) => out.push_str(
-                &Iri::parse(format!("{base}{text}"))
-                    .map_err(|error| Error::Data(format!("the value {text:?} gives no valid IRI: {error}")))?,
-            ),
         }
     }
     Ok(true)
+}
+
+fn absolute(text: &str, Reference { base, completion, .. }: &Reference) -> Result<Option<Iri<String>>> {
+    match completion {
+        Completion::Resolved => Ok(Iri::parse_unchecked(&**base).resolve(text).ok()),
+        Completion::Prefixed => Iri::parse(text.to_owned())
+            .or_else(|_| Iri::parse(format!("{base}{text}")))
+            .map(Some)
+            .map_err(|error| Error::Data(format!("the value {text:?} gives no valid IRI: {error}"))),
+    }
 }

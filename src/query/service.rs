@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
+use super::survey::Survey;
 use super::{Publication, Request, Settings};
 use crate::database::{Address, Catalogue, Connection, Database, Session, Statement};
 use crate::deadline::Deadline;
@@ -62,7 +63,34 @@ impl Service {
     pub fn request(&self, deadline: Deadline) -> Result<Request<'_>> {
         let mut session = self.database.session(deadline);
         self.follow_schema(&mut session)?;
-        Request::new(self.publication(), session)
+        Request::new(self.publication(), session, None)
+    }
+
+    /// Gives `work` a request that relies on the last survey, and a plain one if the data proves to have changed since.
+    ///
+    /// `work` must run a job before it relies on anything else that the planner says.
+    pub fn with_survey<T>(&self, deadline: &Deadline, work: impl Fn(Request<'_>) -> Result<T>) -> Result<T> {
+        let mut session = self.database.session(deadline.clone());
+        self.follow_schema(&mut session)?;
+        let publication = self.publication();
+        let version = publication.survey.as_ref().and_then(Survey::clean_version);
+        match (work(Request::new(Arc::clone(&publication), session, version)?), &publication.survey) {
+            (Err(Error::Outdated), Some(survey)) => {
+                survey.set_clean_version(None);
+                work(self.request(deadline.clone())?)
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// For a thread that has time, such as one that has just sent an answer.
+    pub fn advance_survey(&self) {
+        let publication = self.publication();
+        let Some(survey) = &publication.survey else { return };
+        let deadline = Deadline::after(Some(publication.config().time_limit()));
+        if let Err(error) = survey.advance(&mut self.database.session(deadline)) {
+            tracing::warn!(%error, "the columns that hold whole IRIs could not be surveyed");
+        }
     }
 
     /// Has the next request look at the schema, since a failure may mean that it has changed.

@@ -2,7 +2,7 @@
 
 use super::{mysql::MySql, postgres::Postgres, sqlite::Sqlite};
 use crate::database::{ColumnType, Engine, Kind, Parameter, Platform, Storage};
-use crate::plan::Abilities;
+use crate::plan::{Abilities, SCHEME};
 use crate::plan::scalar::{Operation, Scalar, TRUE, Type};
 
 pub fn for_platform(platform: Platform) -> Box<dyn Dialect> {
@@ -129,7 +129,7 @@ pub fn resolve(dialect: &dyn Dialect, reference: &Written<'_>, base: &str) -> Op
     };
     let matches =
         |pattern: &str| dialect.operation(&Operation::Matches(pattern.into()), std::slice::from_ref(reference));
-    let mut sql = format!("CASE WHEN {} THEN {reference}", matches("^[A-Za-z][A-Za-z0-9+.-]*:")?);
+    let mut sql = format!("CASE WHEN {} THEN {reference}", matches(SCHEME)?);
     for (pattern, probe) in [("^//", "//x"), ("^/", "/x"), (r"^\?", "?x"), ("^#|^$", "#x")] {
         sql += &format!(" WHEN {} THEN {}", matches(pattern)?, after(start(probe)?)?);
     }

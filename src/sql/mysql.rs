@@ -50,7 +50,10 @@ impl Dialect for MySql {
             }
             (Operation::Value(column, _), [x]) => self.value(column, &x.sql),
             (Operation::Lexical(data_type), [x]) => self.lexical(data_type, &x.sql)?,
-            (Operation::Exact(kind), [x]) if kind.is_textual() => exact(x),
+            (Operation::Printed(_), [x]) => format!("CAST({x} AS CHAR)"),
+            // Up to a quarter of `max_sort_length`, in characters, is sure to be compared.
+            (Operation::Fingerprint, [x]) => format!("IF(LENGTH({x}) > 4000, SHA2({x}, 256), '')"),
+(Operation::Exact(kind), [x]) if kind.is_textual() => exact(x),
             (Operation::Output(Type::Stored(column)), [x])
                 if column.kind.is_textual() && !matches!(column.storage, Storage::Plain | Storage::Comparable) =>
             {

@@ -19,7 +19,10 @@ use crate::templates::{self, Page};
 
 impl Exchange<'_> {
     pub fn document(&self, path: &str) -> Result<Reply> {
-        let mut request = self.request()?;
+        self.site.service.with_survey(&self.deadline, |request| self.document_by(request, path))
+    }
+
+    fn document_by(&self, mut request: Request<'_>, path: &str) -> Result<Reply> {
         let (overview, publication) = (self.site.overview(&request), request.publication.clone());
         if let Some(table) = publication.stem.table_at(path).filter(|_| publication.shows_stem()) {
             return self.listing(

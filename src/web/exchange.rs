@@ -87,6 +87,9 @@ impl<'a> Exchange<'a> {
             }
             (None, _) => {}
         }
+        if matches!(self.incoming.route, Route::Document(_) | Route::Sparql) {
+            self.site.service.advance_survey();
+        }
     }
 
     pub fn request(&self) -> Result<Request<'a>> {

@@ -30,31 +30,29 @@ impl Exchange<'_> {
             return Err(Error::Forbidden("SPARQL Update is not accepted: the dataset is read-only".into()));
         }
         let (text, dataset) = (self.parameter("query")?, self.dataset()?);
-        let mut request = self.request()?;
-        let publication = request.publication.clone();
         match text {
-            _ if self.wants_html() => self.editor(&mut request, text, dataset),
+            _ if self.wants_html() => self.editor(&mut self.request()?, text, dataset),
             None if self.incoming.method == Method::POST => {
                 Err(Error::BadRequest("the parameter query is missing".into()))
             }
             None => {
-                let format = self.format(&DOCUMENT_FORMATS[..6])?;
+                let (format, publication) = (self.format(&DOCUMENT_FORMATS[..6])?, self.site.service.publication());
                 let body = description::service(&publication).to_bytes(format, &publication.prefixes)?;
                 Ok(self.cacheable(&publication, format, body, &publication.base().join("sparql"), None))
             }
-            Some(text) => {
-                let job = request.prepare_text(text, dataset)?;
-                let format = self.format(formats_of(&job))?;
-                let mut head = Reply::new(format.media_type(), "").with(header::CACHE_CONTROL, "no-cache");
-                if format == Format::Sheet || self.parameter("download")?.is_some() {
-                    head = head.with(
-                        header::CONTENT_DISPOSITION,
-                        format!("attachment; filename=\"results.{}\"", format.extension()),
-                    );
-                }
-                self.stream(&publication, head, |out| write_answer(&mut request, &job, format, out))
-            }
+            Some(text) => self.site.service.with_survey(&self.deadline, |request| self.query(request, text, dataset.clone())),
         }
+    }
+
+    fn query(&self, mut request: Request<'_>, text: &str, dataset: Option<Dataset>) -> Result<Reply> {
+        let job = request.prepare_text(text, dataset)?;
+        let format = self.format(formats_of(&job))?;
+        let mut head = Reply::new(format.media_type(), "").with(header::CACHE_CONTROL, "no-cache");
+        if format == Format::Sheet || self.parameter("download")?.is_some() {
+            let name = format!("attachment; filename=\"results.{}\"", format.extension());
+            head = head.with(header::CONTENT_DISPOSITION, name);
+        }
+        self.stream(&request.publication.clone(), head, |out| write_answer(&mut request, &job, format, out))
     }
 
     fn dataset(&self) -> Result<Option<Dataset>> {

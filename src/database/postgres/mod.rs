@@ -1,12 +1,14 @@
 //! PostgreSQL: session settings, connection poolers, and binary rows.
 
 pub mod catalogue;
+mod plans;
 
 use sqlx::postgres::{PgConnectOptions, PgConnection, PgRow};
 use sqlx::{AssertSqlSafe, Column as _, ConnectOptions, Executor, Row, SqlSafeStr, Statement as _, ValueRef};
 use url::Url;
 
-use super::{Access, Value};
+use self::plans::Plans;
+use super::{Access, Statement, Value};
 
 /// Floats print all their digits, and values print the same whatever the server's defaults are.
 /// Compiling a statement takes longer than running it for the wide unions that variable predicates give.
@@ -19,6 +21,20 @@ const SETTINGS: [(&str, &str); 6] = [
     ("jit", "off"),
 ];
 
+/// The built-in cost of a look-up is that of a spinning disk, and makes joins along keys read whole tables.
+const FAST_STORAGE: &str = "SELECT set_config('random_page_cost', '1.1', false) WHERE current_setting('random_page_cost') = '4'";
+
+/// A standby does not list the transactions under way, so only a snapshot without any tells one state of the data.
+pub const DATA_VERSION: &str =
+    "SELECT CASE WHEN pg_snapshot_xmin(s) = pg_snapshot_xmax(s) THEN s::text END FROM pg_current_snapshot() AS s";
+
+/// The statement, with no rows unless the data is of this version.
+pub fn only_in_version(statement: &Statement, version: &str) -> Statement {
+    let parameters = [&statement.parameters[..], &[Value::text(version)]].concat();
+    let sql = format!("SELECT * FROM ({}) AS q WHERE pg_current_snapshot()::text = ${}", statement.sql, parameters.len());
+    Statement { sql, parameters }
+}
+
 pub struct Link {
     pub connection: PgConnection,
     /// Whether a pooler such as PgBouncer may change the server connection between transactions.
@@ -26,6 +42,7 @@ pub struct Link {
     access: Access,
     /// Marks this connection's statements among the server's activity.
     tag: String,
+    plans: Plans,
 }
 
 pub async fn connect(url: &Url, access: Access) -> sqlx::Result<Link> {
@@ -41,9 +58,9 @@ pub async fn connect(url: &Url, access: Access) -> sqlx::Result<Link> {
     let pooled = direct.try_get::<Option<&str>, _>(0)? != Some("on");
     if !pooled {
         let read_only = if access == Access::ReadOnly { "SET default_transaction_read_only = on;" } else { "" };
-        sqlx::raw_sql(AssertSqlSafe(settings("SET") + read_only)).execute(&mut connection).await?;
+        sqlx::raw_sql(AssertSqlSafe(settings("SET") + read_only + FAST_STORAGE)).execute(&mut connection).await?;
     }
-    Ok(Link { connection, pooled, access, tag })
+    Ok(Link { connection, pooled, access, tag, plans: Plans::default() })
 }
 
 fn settings(command: &str) -> String {
@@ -51,6 +68,10 @@ fn settings(command: &str) -> String {
 }
 
 impl Link {
+    pub async fn choose_plan(&mut self, statement: &Statement) -> sqlx::Result<()> {
+        if self.pooled || self.access == Access::Write { Ok(()) } else { self.plans.choose(statement, &mut self.connection).await }
+    }
+
     pub fn begin(&self) -> String {
         let mode = if self.access == Access::ReadOnly { "ISOLATION LEVEL REPEATABLE READ, READ ONLY" } else { "" };
         let local = if self.pooled {

@@ -6,7 +6,7 @@ use oxrdf::vocab::xsd;
 use super::numbers::special;
 use super::operand::{DECIMAL_FORM, INTEGER_FORM};
 use super::{Meaning, Operand, Truth, boolean, error};
-use crate::database::Kind;
+use crate::database::{Engine, Kind};
 use crate::plan::planner::{Attempt, Planner, Unsupported};
 use crate::plan::scalar::{INTEGER, Operation, Scalar, TRUE};
 use crate::plan::shape::{Binding, Case, Shape, datatype};
@@ -99,6 +99,11 @@ impl Planner<'_> {
                 }
                 Kind::Float if kind == Kind::Double => {
                     Binding::always(Shape::computed(kind, self.call(Operation::Respell, [field.value()])?))
+                }
+                // Of the misfits of PostgreSQL's columns, only NaN is a numeral.
+                _ if self.engine() == Engine::Postgres && matches!(field.scalar.operation(), Some(Operation::Printed(_))) => {
+                    let is_nan = self.same_text(&case.shape.text(), &Template::fixed("NaN"))?;
+                    if kind.is_floating() { Binding::when(is_nan, special(kind, "NaN")) } else { Binding::default() }
                 }
                 _ => self.parse_number(&case.shape.text(), kind, blanks)?,
             };

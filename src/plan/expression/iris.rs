@@ -6,7 +6,7 @@ use crate::database::{Kind, Storage};
 use crate::plan::planner::{Attempt, Planner};
 use crate::plan::scalar::{FALSE, Field, Operation, Scalar, TRUE};
 use crate::plan::shape::{Binding, Shape};
-use crate::plan::template::{Piece, Spelling, Template};
+use crate::plan::template::{Completion, Piece, Spelling, Template};
 
 /// RFC 3987's unreserved characters and sub-delimiters, as the inside of a class.
 const PLAIN: &str = r"A-Za-z0-9._\~!$\&'()*+,;=\x{A0}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFEF}\x{10000}-\x{EFFFD}\-";
@@ -56,7 +56,7 @@ impl Planner<'_> {
                 .as_plain()
                 .cloned()
                 .map_or_else(|| self.text(text).map(|text| Field::computed(Kind::Text, text)), Ok)?;
-            let iri = Shape::Iri(Template::from_iter([Piece::Field(field, Spelling::Resolved(base.into()))]));
+            let iri = Shape::Iri(Template::reference(field, base, Completion::Resolved));
             return Ok(Binding::when(self.is_valid(text, &reference())?, iri));
         };
         let rest = text.trimmed(text.prefix().len(), 0);

@@ -3,8 +3,11 @@
 //! `a IS NOT NULL AND a = b AND (b IS NULL OR c)` becomes `a = b AND c`.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use crate::database::{Kind, Storage};
 use crate::plan::relational::Block;
+use crate::xsd::text::with_regex;
 use crate::plan::scalar::{Column, FALSE, Operation, Scalar, TRUE};
 use crate::plan::shape::Arm;
 
@@ -14,7 +17,8 @@ pub struct Facts<'a> {
     scans: Vec<&'a Block>,
     not_null: HashSet<Column>,
     truths: HashMap<Scalar, bool>,
-    constants: HashMap<Column, Scalar>,
+    /// The column has one of these.
+    constants: HashMap<Column, Vec<Scalar>>,
 }
 
 pub fn simplify(arm: &mut Arm) {
@@ -35,6 +39,7 @@ pub fn simplify_block(block: &mut Block, outer: &Facts<'_>) {
     conditions.sort_by_key(|condition| match condition.operation() {
         Some(Operation::IsNotNull) => 1,
         Some(Operation::Or | Operation::Not) | None => 2,
+        Some(Operation::Matches(_)) => 3,
         _ => 0,
     });
     let mut kept = Vec::new();
@@ -68,7 +73,17 @@ impl<'a> Facts<'a> {
             true => self.truths.insert(condition.arguments()[0].clone(), false),
             false => self.truths.insert(condition.clone(), true),
         };
-        self.constants.extend(column_and_constant(condition).map(|(column, constant)| (column, constant.clone())));
+        let ways = if condition.is(&Operation::Or) { condition.arguments() } else { std::slice::from_ref(condition) };
+        if let Some(pairs) = ways.iter().map(column_and_constant).collect::<Option<Vec<_>>>()
+            && pairs.iter().all(|(column, _)| *column == pairs[0].0)
+            && (pairs.len() == 1 || !self.constants.contains_key(&pairs[0].0))
+        {
+            self.constants.insert(pairs[0].0, pairs.iter().map(|&(_, constant)| constant.clone()).collect());
+        }
+        // The mirror image would make the database count one condition twice in its estimates.
+        if let (Some(Operation::Same(x, y)), [a, b]) = (condition.operation(), condition.arguments()) {
+            self.truths.insert(Scalar::apply(Operation::Same(y.clone(), x.clone()), [b.clone(), a.clone()]), true);
+        }
     }
 
     pub fn is_not_null(&self, column: Column) -> bool {
@@ -88,20 +103,40 @@ impl<'a> Facts<'a> {
                     .filter(|&column| self.is_not_null(column))
                     .map(|_| TRUE);
             }
+            if let Operation::Matches(pattern) = operation {
+                return self.match_on_constants(pattern, &part.arguments()[0]);
+            }
             let (column, constant) = column_and_constant(part)?;
-            match (self.constants.get(&column)?, constant) {
-                (Scalar::Integer(a), Scalar::Integer(b)) => Some(Scalar::Boolean(a == b)),
-                (Scalar::Parameter(a), Scalar::Parameter(b)) if a.0 == b.0 && a.1 != b.1 => Some(FALSE),
+            match (self.constants.get(&column)?.as_slice(), constant) {
+                ([Scalar::Integer(a)], Scalar::Integer(b)) => Some(Scalar::Boolean(a == b)),
+                ([Scalar::Parameter(a)], Scalar::Parameter(b)) if a.0 == b.0 && a.1 != b.1 => Some(FALSE),
                 _ => None,
             }
         })
+    }
+
+    /// A pattern is slow to match, so where a column's text is given, that is matched once in its place.
+    fn match_on_constants(&self, pattern: &Arc<str>, text: &Scalar) -> Option<Scalar> {
+        let operation @ Operation::Value(data_type, Kind::Text) = text.operation()? else { return None };
+        let is_text = matches!(data_type.storage, Storage::Plain | Storage::Padded | Storage::Loose);
+        let constants = self.constants.get(&text.arguments()[0].as_column()?).filter(|_| is_text)?;
+        if let [slot @ Scalar::Slot(..)] = constants.as_slice() {
+            let once = Scalar::apply(Operation::Matches(pattern.clone()), [Scalar::apply(operation.clone(), [slot.clone()])]);
+            return Some(self.assume(&once));
+        }
+        let matches = |constant: &Scalar| match constant {
+            Scalar::Parameter(parameter) => with_regex(pattern, |regex| Some(regex.is_match(&parameter.1.printed()))),
+            _ => None,
+        };
+        let first = matches(&constants[0])?;
+        constants.iter().all(|constant| matches(constant) == Some(first)).then_some(Scalar::Boolean(first))
     }
 }
 
 fn column_and_constant(condition: &Scalar) -> Option<(Column, &Scalar)> {
     match (condition.operation()?, condition.arguments()) {
         (Operation::Same(..), [Scalar::Column(column), constant] | [constant, Scalar::Column(column)]) => {
-            matches!(constant, Scalar::Parameter(_) | Scalar::Integer(_)).then_some((*column, constant))
+            matches!(constant, Scalar::Parameter(_) | Scalar::Slot(..) | Scalar::Integer(_)).then_some((*column, constant))
         }
         _ => None,
     }

@@ -10,6 +10,9 @@ use crate::plan::scalar::{Alias, FALSE, Operation, Scalar};
 use crate::plan::shape::{Arm, Binding};
 use crate::sparql::algebra::Variable;
 
+/// With more groups of arms than this, comparing each with each would cost more than it saves.
+const MOST_COMPARED: usize = 32;
+
 /// Rows that several arms read.
 #[derive(Clone)]
 pub struct SharedScan {
@@ -27,8 +30,7 @@ pub struct Branch {
 pub fn share_scans(arms: Vec<Arm>) -> Vec<SharedScan> {
     let (mut groups, mut places) = (Vec::<Vec<Arm>>::new(), HashMap::new());
     for arm in arms {
-        let mut rows = arm.block.clone();
-        rows.conditions.retain(is_selective);
+        let rows = rows_of(&arm);
         // Rows of constants are cheaper to list than to choose among.
         let place = if rows.scans.is_empty() { groups.len() } else { *places.entry(rows).or_insert(groups.len()) };
         if place == groups.len() {
@@ -36,7 +38,38 @@ pub fn share_scans(arms: Vec<Arm>) -> Vec<SharedScan> {
         }
         groups[place].push(arm);
     }
+    if groups.len() <= MOST_COMPARED {
+        rejoin(&mut groups);
+    }
     groups.into_iter().map(SharedScan::of).collect()
+}
+
+/// An arm that lost its join to a referenced row takes it back, if it can then share the scan of arms that kept it.
+fn rejoin(groups: &mut Vec<Vec<Arm>>) {
+    for wide in 0..groups.len() {
+        let Some(first) = groups[wide].first().filter(|arm| arm.block.scans.len() > 1) else { continue };
+        let rows = rows_of(first);
+        let mut lean = Arm { block: rows.clone(), ..Arm::default() };
+        super::tidy(&mut lean);
+        let is_same_rows = |arm: &Arm| {
+            let Block { scans, optionals, conditions } = &lean.block;
+            rows_of(arm) == rows_of(&lean) && scans.len() < rows.scans.len() && optionals.is_empty()
+                && conditions.iter().all(|condition| arm.block.conditions.contains(condition))
+        };
+        let Some(narrow) = groups.iter().position(|group| !group.is_empty() && group.iter().all(is_same_rows)) else { continue };
+        for mut arm in std::mem::take(&mut groups[narrow]) {
+            arm.block.conditions.retain(|condition| !is_selective(condition));
+            arm.block = Block { conditions: [rows.conditions.clone(), arm.block.conditions].concat(), ..rows.clone() };
+            groups[wide].push(arm);
+        }
+    }
+    groups.retain(|group| !group.is_empty());
+}
+
+fn rows_of(arm: &Arm) -> Block {
+    let mut rows = arm.block.clone();
+    rows.conditions.retain(is_selective);
+    rows
 }
 
 fn is_selective(condition: &Scalar) -> bool {

@@ -10,7 +10,7 @@ use super::{Mapping, ObjectMap, Segment, TermMap, TermType, TriplesMap};
 use crate::error::Result;
 use crate::plan::relational::{Block, Source};
 use crate::plan::scalar::{Alias, Field, Scalar};
-use crate::plan::{Binding, Piece, Planner, Provenance, Shape, Spelling, Template, Triple, View};
+use crate::plan::{Completion, Binding, Piece, Planner, Provenance, Shape, Spelling, Template, Triple, View};
 use crate::stem::{w3c_field, w3c_literal};
 use crate::vocabulary::R2RML;
 use crate::xsd::escape::Escape;
@@ -156,7 +156,7 @@ impl Row<'_> {
                 .cloned()
                 .map_or_else(|| self.planner.text_field(&text), Ok)
                 .map_err(|_| format!("the IRI template {} must start with its scheme", text.sketch()))?;
-            return Ok(Shape::Iri(Template::from_iter([Piece::Field(field, Spelling::Prefixed(self.base.into()))])));
+            return Ok(Shape::Iri(Template::reference(field, self.base, Completion::Prefixed)));
         }
         let iri = if oxiri::Iri::parse(sample.as_str()).is_ok() { text } else { prefixed(self.base, &text) };
         oxiri::Iri::parse(iri.sketch().replace("{}", "0"))
