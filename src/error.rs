@@ -34,6 +34,9 @@ pub enum Error {
     /// The data is no longer of the version that a plan relied on.
     #[error("the data has changed")]
     Outdated,
+    /// The work is too much for an event loop. See `waiting`.
+    #[error("the request needs a thread of its own")]
+    NeedsThread,
     /// The database refused a statement. The text can name private columns.
     #[error("the database reported: {0}")]
     Database(String),

@@ -18,8 +18,12 @@ mod stem;
 mod templates;
 mod text_file;
 mod vocabulary;
+mod waiting;
 mod web;
 mod xsd;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
     cli::main()

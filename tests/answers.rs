@@ -122,7 +122,8 @@ impl Client {
             for quad in response.quads() {
                 for term in [quad.subject.clone().into(), quad.object.clone()] {
                     let Term::NamedNode(iri) = term else { continue };
-                    waiting.extend(iri.as_str().split('#').next().and_then(|iri| iri.strip_prefix(BASE)).map(Into::into));
+                    waiting
+                        .extend(iri.as_str().split('#').next().and_then(|iri| iri.strip_prefix(BASE)).map(Into::into));
                 }
                 found.insert(line(&quad));
             }

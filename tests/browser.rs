@@ -25,7 +25,10 @@ impl Browser {
         let wishes = json!({ "goog:chromeOptions": options, "goog:loggingPrefs": { "browser": "SEVERE" }, "timeouts": { "implicit": 30_000 } });
         let client = Client::new(&format!("http://127.0.0.1:{}/", driver.port));
         let created = call(&client, "session", &json!({ "capabilities": { "alwaysMatch": wishes } }));
-        Self { session: Client::new(&format!("{}session/{}/", client.home, created["sessionId"].as_str().unwrap())), _driver: driver }
+        Self {
+            session: Client::new(&format!("{}session/{}/", client.home, created["sessionId"].as_str().unwrap())),
+            _driver: driver,
+        }
     }
 
     fn open(&self, url: &str) {
@@ -61,7 +64,8 @@ impl Drop for Browser {
 
 #[track_caller]
 fn call(client: &Client, path: &str, arguments: &Value) -> Value {
-    let response = client.send("POST", path, &[("Content-Type", "application/json")], &arguments.to_string()).unwrap().ok();
+    let response =
+        client.send("POST", path, &[("Content-Type", "application/json")], &arguments.to_string()).unwrap().ok();
     serde_json::from_str::<Value>(&response.body).unwrap()["value"].take()
 }
 
@@ -73,7 +77,8 @@ fn links_and_the_query_form_work_without_scripts() {
     let project = Project::new();
     let (server, browser) = (project.serve(&[]), Browser::start(false));
     browser.open(server.home.as_str());
-    for (link, heading) in [("Employee", "Employee"), ("Smith", "Smith"), ("Johnson", "Johnson"), ("SPARQL", "SPARQL")] {
+    for (link, heading) in [("Employee", "Employee"), ("Smith", "Smith"), ("Johnson", "Johnson"), ("SPARQL", "SPARQL")]
+    {
         browser.click(&format!("//a[. = '{link}']"));
         browser.find(&format!("//h1[. = '{heading}']"));
     }
@@ -92,7 +97,9 @@ fn the_editor_completes_runs_and_marks_mistakes() {
     browser.type_query(&format!("{CONTROL}a{RELEASE}SELECT ?who {{ ?who foaf:fam{ENTER} 'Xu' }}{CONTROL}{ENTER}"));
     browser.find("//*[@id = 'results']//td/a[contains(@href, 'id.19')]");
     browser.find("//pre/span[@class = 'keyword'][. = 'PREFIX']");
-    eventually("the address holds the query", || browser.evaluate("location.search").to_string().contains("familyName"));
+    eventually("the address holds the query", || {
+        browser.evaluate("location.search").to_string().contains("familyName")
+    });
     assert_eq!(call(&browser.session, "se/log", &json!({ "type": "browser" })), json!([]));
 
     browser.type_query(&format!("{CONTROL}a{RELEASE}SELECT * {{ ?s ?p }} {CONTROL}{ENTER}"));

@@ -90,15 +90,23 @@ files!(
 fn run(text: &str) {
     let file: File = toml::from_str(text).unwrap();
     let mut failures = Vec::new();
-    for engine in Engine::available().into_iter().filter(|engine| file.engines.as_ref().is_none_or(|only| only.contains(engine))) {
+    for engine in
+        Engine::available().into_iter().filter(|engine| file.engines.as_ref().is_none_or(|only| only.contains(engine)))
+    {
         let database = Database::new(engine, &file.schema);
         for optimise in [true, false] {
             eprintln!("{engine:?}, optimise = {optimise}");
             let project = project(&file, &database, optimise);
             let server = project.serve(&[]);
             for case in &file.case {
-                let faults = [wrong_answer(case, &server), optimise.then(|| wrong_plan(case, &project, engine)).flatten()];
-                failures.extend(faults.iter().flatten().map(|fault| format!("{engine:?}, optimise = {optimise}: {}: {fault}", case.name)));
+                let faults =
+                    [wrong_answer(case, &server), optimise.then(|| wrong_plan(case, &project, engine)).flatten()];
+                failures.extend(
+                    faults
+                        .iter()
+                        .flatten()
+                        .map(|fault| format!("{engine:?}, optimise = {optimise}: {}: {fault}", case.name)),
+                );
             }
             file.document.iter().for_each(|document| check_document(document, &server));
             if optimise {
@@ -116,7 +124,10 @@ fn project(file: &File, database: &Database, optimise: bool) -> Project {
         settings += "rules = 'rules.rq'\n";
     }
     if let Some(mapping) = &file.r2rml {
-        project.write("mapping.ttl", with_prefixes(&format!("PREFIX rr: <http://www.w3.org/ns/r2rml#> BASE <{BASE}> {mapping}")));
+        project.write(
+            "mapping.ttl",
+            with_prefixes(&format!("PREFIX rr: <http://www.w3.org/ns/r2rml#> BASE <{BASE}> {mapping}")),
+        );
         settings += "r2rml = 'mapping.ttl'\n";
     }
     // Short pages make the crawl follow cursors.
@@ -129,7 +140,8 @@ fn project(file: &File, database: &Database, optimise: bool) -> Project {
 
 fn wrong_answer(case: &Case, server: &Server) -> Option<String> {
     let response = server.query(&with_prefixes(&case.query));
-    let (mut got, mut want) = (if response.status == 200 { response.lines() } else { vec![response.body] }, case.rows.clone());
+    let (mut got, mut want) =
+        (if response.status == 200 { response.lines() } else { vec![response.body] }, case.rows.clone());
     if !case.query.rsplit('}').next().is_some_and(|end| end.contains("ORDER BY")) {
         (got, want) = (sorted(got), sorted(want));
     }
@@ -138,7 +150,8 @@ fn wrong_answer(case: &Case, server: &Server) -> Option<String> {
 
 fn wrong_plan(case: &Case, project: &Project, engine: Engine) -> Option<String> {
     let plan: serde_json::Value =
-        serde_json::from_str(&project.run(&["explain", "--format", "json", "--query", &with_prefixes(&case.query)])).unwrap();
+        serde_json::from_str(&project.run(&["explain", "--format", "json", "--query", &with_prefixes(&case.query)]))
+            .unwrap();
     let (statements, residual) = (plan["statements"].as_array().unwrap(), plan["residual"].as_array().unwrap());
     let sql = plan["statements"][0]["sql"].as_str().unwrap_or_default();
     let scans = regex::Regex::new(r#"["`] AS t\d"#).unwrap().find_iter(sql).count();
@@ -165,7 +178,8 @@ fn check_document(document: &Document, server: &Server) {
 fn check_whole_site(file: &File, project: &Project, server: &Server) {
     let dump = parse(&project.run(&["dump"]), RdfFormat::NQuads);
     assert_eq!(dump.iter().collect::<std::collections::HashSet<_>>().len(), dump.len(), "the dump repeats a quad");
-    let named: Vec<_> = dump.iter().filter(|quad| !quad.subject.is_blank_node() && !quad.object.is_blank_node()).collect();
+    let named: Vec<_> =
+        dump.iter().filter(|quad| !quad.subject.is_blank_node() && !quad.object.is_blank_node()).collect();
     for Quad { subject, predicate, object, graph_name } in &named {
         let graph = if *graph_name == GraphName::DefaultGraph { String::new() } else { format!("GRAPH {graph_name}") };
         let query = format!("ASK {{ {graph} {{ {subject} {predicate} {object} }} }}");
@@ -176,12 +190,18 @@ fn check_whole_site(file: &File, project: &Project, server: &Server) {
         assert!(crawled.as_ref().is_none_or(|crawled| crawled.contains(&line(quad))), "a crawl misses {quad}");
     }
     let routes = ["", "sparql", "-/dump", "-/void", "-/shapes", "-/fragments", "sitemap.xml"].map(String::from);
-    let documents = named.iter().filter_map(|quad| Some(quad.subject.to_string().strip_prefix(&format!("<{BASE}"))?.trim_end_matches('>').into()));
+    let documents = named.iter().filter_map(|quad| {
+        Some(quad.subject.to_string().strip_prefix(&format!("<{BASE}"))?.trim_end_matches('>').into())
+    });
     for path in routes.into_iter().chain(std::collections::BTreeSet::<String>::from_iter(documents)) {
         for accept in ["text/html, */*;q=0.1", "*/*"] {
             let response = server.get(&format!("./{path}"), accept);
             assert!([200, 303].contains(&response.status), "{path} as {accept}: {}", response.body);
-            assert!(!file.private.iter().any(|word| response.body.contains(word)), "{path} shows a private word: {}", response.body);
+            assert!(
+                !file.private.iter().any(|word| response.body.contains(word)),
+                "{path} shows a private word: {}",
+                response.body
+            );
         }
     }
 }

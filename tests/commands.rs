@@ -34,7 +34,12 @@ fn mistakes_are_named_with_their_place() {
         ("--config", "a.toml", "\ntimeuot = 3", &["a.toml", "line 2", "timeout"]),
         ("--config", "b.toml", "exclude = ['T.nmae']", &["T.nmae", "T.name"]),
         ("--config", "c.toml", "exclude = ['T.id']", &["key"]),
-        ("--rules", "a.rq", "CONSTRUCT { ?s <urn:p> ?o }\nWHERE { ?s <T#nmae> ?o }", &["a.rq", "line 2", "did you mean name"]),
+        (
+            "--rules",
+            "a.rq",
+            "CONSTRUCT { ?s <urn:p> ?o }\nWHERE { ?s <T#nmae> ?o }",
+            &["a.rq", "line 2", "did you mean name"],
+        ),
         ("--rules", "b.rq", "CONSTRUCT {} {}\n\nCONSTRUCT { ?s } {}", &["b.rq", "line 3"]),
         ("--rules", "c.rq", "SELECT * {}", &["c.rq", "CONSTRUCT"]),
         ("--r2rml", "a.ttl", mapping, &["a.ttl", "Staff", "rr:template"]),
@@ -64,7 +69,8 @@ fn a_refused_login_shows_no_password() {
 #[test]
 fn files_work_as_editors_save_them() {
     let utf16 = |text: &str| format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let savings: [&dyn Fn(&str) -> Vec<u8>; 2] = [&|text| format!("\u{FEFF}{}", text.replace('\n', "\r\n")).into(), &utf16];
+    let savings: [&dyn Fn(&str) -> Vec<u8>; 2] =
+        [&|text| format!("\u{FEFF}{}", text.replace('\n', "\r\n")).into(), &utf16];
     let files = [
         ("stemgraph.toml", "# é\ndatabase = 'hr.sql'\nrules = 'rules.rq'\n"),
         ("hr.sql", "create table U (id integer primary key, name text);\ninsert into U values (1, 'é');\n"),
@@ -88,10 +94,15 @@ fn init_writes_files_that_work_and_hide_secrets() {
         INSERT INTO "odd name" VALUES ('k', 1, 'hunter2'); CREATE VIEW plain AS SELECT name FROM "U";"#;
     for engine in Engine::available() {
         let (database, project) = (Database::new(engine, &(staff() + more)), Project::new());
-        assert!(String::from_utf8(project.attempt(&["check", &database.url]).stderr).unwrap().contains("odd name.password"));
+        assert!(
+            String::from_utf8(project.attempt(&["check", &database.url]).stderr).unwrap().contains("odd name.password")
+        );
         project.run(&["init", &database.url]);
         let dump = project.run(&["dump", &database.url]);
-        assert!(dump.contains("\"bär\"") && dump.contains("a~2Eb.k#record") && !dump.contains("hunter2"), "{dump:.999}");
+        assert!(
+            dump.contains("\"bär\"") && dump.contains("a~2Eb.k#record") && !dump.contains("hunter2"),
+            "{dump:.999}"
+        );
         project.write("rules.rq", "# mine").refuses(&["init", &database.url], &["exists"]);
         assert_eq!(std::fs::read_to_string(project.path("rules.rq")).unwrap(), "# mine");
     }
@@ -105,16 +116,23 @@ fn check_warns_of_what_will_disappoint() {
     let output = project.write("hr.sql", staff()).write("r.rq", rules).attempt(&["check", "hr.sql", "--rules", "r.rq"]);
     let warnings = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success());
-    assert!(["construct nothing", "collide", "T (unit) has no index"].iter().all(|part| warnings.contains(part)), "{warnings}");
+    assert!(
+        ["construct nothing", "collide", "T (unit) has no index"].iter().all(|part| warnings.contains(part)),
+        "{warnings}"
+    );
 }
 
 #[test]
 fn the_stem_query_has_the_answers_of_the_query() {
     let project = Project::new();
-    project.write("hr.sql", include_str!("../mappings/example.sql")).write("hr.rq", include_str!("../mappings/example.rq"));
+    project
+        .write("hr.sql", include_str!("../mappings/example.sql"))
+        .write("hr.rq", include_str!("../mappings/example.rq"));
     let query = "SELECT ?n ?m { ?p <http://xmlns.com/foaf/0.1/familyName> ?n OPTIONAL { ?p <http://www.w3.org/ns/org#reportsTo> ?m } }";
-    let plan: serde_json::Value =
-        serde_json::from_str(&project.run(&["explain", "hr.sql", "--rules", "hr.rq", "--format", "json", "--query", query])).unwrap();
+    let plan: serde_json::Value = serde_json::from_str(
+        &project.run(&["explain", "hr.sql", "--rules", "hr.rq", "--format", "json", "--query", query]),
+    )
+    .unwrap();
     let of_rules = project.run(&["query", "hr.sql", "--rules", "hr.rq", "--format", "tsv", "--query", query]);
     let of_stem = project.run(&["query", "hr.sql", "--format", "tsv", "--query", plan["stem_query"].as_str().unwrap()]);
     assert_eq!((sorted(of_rules.lines()), of_rules.lines().count()), (sorted(of_stem.lines()), 7));
@@ -133,7 +151,10 @@ fn query_reads_standard_input_and_prints_a_table() {
 #[test]
 fn a_closed_pipe_ends_a_dump_quietly() {
     let project = Project::of("hr.sql", "");
-    project.write("hr.sql", "CREATE VIEW endless AS WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n");
+    project.write(
+        "hr.sql",
+        "CREATE VIEW endless AS WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n",
+    );
     project.configure("hr.sql", "tables.endless.key = ['i']");
     let mut dump = project.command(&["dump"]).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     dump.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
@@ -145,7 +166,10 @@ fn a_closed_pipe_ends_a_dump_quietly() {
 fn a_dump_that_fails_leaves_the_old_file() {
     let project = Project::of("hr.sql", "");
     let failing = "CREATE VIEW z AS SELECT abs(-9223372036854775807 - id) AS n FROM U";
-    project.write("hr.sql", staff() + failing).write("out.nq", "old").refuses(&["dump", "--output", "out.nq"], &["overflow"]);
+    project
+        .write("hr.sql", staff() + failing)
+        .write("out.nq", "old")
+        .refuses(&["dump", "--output", "out.nq"], &["overflow"]);
     assert_eq!(std::fs::read_to_string(project.path("out.nq")).unwrap(), "old");
     assert_eq!(std::fs::read_dir(project.path("")).unwrap().count(), 3);
 }

@@ -17,7 +17,8 @@ fn under_load(server: &Client, meanwhile: impl FnOnce(&dyn Fn())) {
             let (done, answered) = (&done, &answered);
             scope.spawn(move || {
                 for id in (1..=250).cycle().take_while(|_| !done.load(Relaxed) && start.elapsed().as_secs() < 90) {
-                    let (property, value) = if (id + thread) % 2 == 0 { ("name", format!("\"n{id}\"")) } else { ("id", id.to_string()) };
+                    let (property, value) =
+                        if (id + thread) % 2 == 0 { ("name", format!("\"n{id}\"")) } else { ("id", id.to_string()) };
                     assert_eq!(server.answer(&format!("SELECT ?v {{ <T/id.{id}#record> t:{property} ?v }}")), [value]);
                     answered.fetch_add(1, Relaxed);
                 }
@@ -37,9 +38,11 @@ fn nginx_serves_the_site_under_a_sub_path() {
         return;
     }
     let ((server, _project), mut nginx) = (served(&staff(), "uris = '303'"), Tool::new());
-    let recipe = crate::docs::blocks(include_str!("../docs/deployment.md")).find(|block| block.language == "nginx").unwrap();
+    let recipe =
+        crate::docs::blocks(include_str!("../docs/deployment.md")).find(|block| block.language == "nginx").unwrap();
     let location = recipe.text.replace("/DB/", "/db/").replace("8080", &server.home.port().unwrap().to_string());
-    let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};")).concat();
+    let folders =
+        ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};")).concat();
     let site = format!("server {{ listen 127.0.0.1:{}; {location} }}", nginx.port);
     nginx.write("nginx.conf", &format!("daemon off; pid pid; events {{}} http {{ access_log off; {folders} {site} }}"));
     nginx.start("nginx", &["-p", ".", "-c", "nginx.conf", "-e", "stderr"]);
@@ -70,7 +73,10 @@ fn pgbouncer_in_transaction_mode_changes_no_answer() {
         pooler.start("pgbouncer", &["pgbouncer.ini"]);
         let server = Project::of(&pooler.database_url(), "timeout = 3").serve(&[]);
         under_load(&server, |wait| wait());
-        assert_eq!(server.answer("SELECT ?v { ?s u:span|u:at ?v }"), ["\"2024-02-29T22:30:00Z\"^^xsd:dateTime", "\"P1D\"^^xsd:duration"]);
+        assert_eq!(
+            server.answer("SELECT ?v { ?s u:span|u:at ?v }"),
+            ["\"2024-02-29T22:30:00Z\"^^xsd:dateTime", "\"P1D\"^^xsd:duration"]
+        );
         assert_eq!(server.query(ENDLESS).status, 504);
         let busy = "SELECT count(*) FROM pg_stat_activity WHERE state = 'active' AND query LIKE '%SUM(%' AND pid <> pg_backend_pid()";
         eventually("the statement has gone", || postgres.connection().numbers(busy) == [0]);
@@ -85,7 +91,12 @@ fn replicas_share_the_reads_and_a_dead_one_is_skipped() {
     let mut primary = Tool::postgres();
     primary.connection().execute(&staff());
     let (mut replica, project) = (primary.replica(), Project::new());
-    let settings = format!("database = ['{}', '{}']\nbase = '{}'", primary.database_url(), replica.database_url(), crate::support::BASE);
+    let settings = format!(
+        "database = ['{}', '{}']\nbase = '{}'",
+        primary.database_url(),
+        replica.database_url(),
+        crate::support::BASE
+    );
     let server = project.write("stemgraph.toml", settings).serve(&[]);
     under_load(&server, |wait| {
         wait();
@@ -108,7 +119,9 @@ fn a_row_of_a_sharded_table_is_read_from_one_shard() {
         return;
     }
     let (coordinator, mut shards) = (Tool::postgres(), [Tool::postgres(), Tool::postgres()]);
-    coordinator.connection().execute(r#"CREATE EXTENSION postgres_fdw; CREATE TABLE "T" (id int NOT NULL, name text) PARTITION BY RANGE (id)"#);
+    coordinator.connection().execute(
+        r#"CREATE EXTENSION postgres_fdw; CREATE TABLE "T" (id int NOT NULL, name text) PARTITION BY RANGE (id)"#,
+    );
     for (number, shard) in shards.iter().enumerate() {
         let (first, end) = (number * 100, number * 100 + 100);
         shard.connection().execute(&format!(
@@ -127,7 +140,38 @@ fn a_row_of_a_sharded_table_is_read_from_one_shard() {
     // Past five runs, PostgreSQL may plan a statement for any key.
     shards[1].stop();
     for id in 0..20 {
-        assert!(server.get(&format!("T/id.{id}"), NQUADS).lines().contains(&format!("<T/id.{id}#record> t:name \"n{id}\"")));
+        assert!(
+            server.get(&format!("T/id.{id}"), NQUADS).lines().contains(&format!("<T/id.{id}#record> t:name \"n{id}\""))
+        );
     }
     assert_eq!(server.get("T/id.150", NQUADS).status, 503);
+}
+
+/// It has an instance of its own, since any write to any database ends a survey.
+#[test]
+fn a_surveyed_column_of_iris_is_read_again_as_soon_as_it_changes() {
+    if !tools::are_wanted() {
+        return;
+    }
+    let postgres = Tool::postgres();
+    postgres.connection().execute(&(staff() + r#"ALTER TABLE "T" ADD page text DEFAULT 'http://other.example/'"#));
+    let project =
+        Project::of(&postgres.database_url(), "rules = 'r.rq'\npublish = 'both'\nserver.slow_statement = 1e-9");
+    let server =
+        project.write("r.rq", "CONSTRUCT { ?s <urn:page> ?o } { ?s <T#page> ?text BIND(IRI(?text) AS ?o) }").serve(&[]);
+    let by_query = || server.answer("SELECT ?s { ?s <urn:page> <T/id.1#record> }").len();
+    let by_document =
+        || server.get("T/id.1", NQUADS).lines().iter().filter(|line| line.ends_with("page> <T/id.1#record>")).count();
+    let ways: [(_, &dyn Fn() -> usize); 2] =
+        [("T/id.1#record", &by_query), ("http://test.example/db/T/id.1#record", &by_document)];
+    for (value, links) in ways {
+        postgres.connection().execute(r#"UPDATE "T" SET page = NULL WHERE id = 2"#);
+        eventually("a look-up does without the column", || {
+            let logged = server.log().len();
+            assert_eq!(links(), 0);
+            !server.log()[logged..].contains(r#"page\" = "#)
+        });
+        postgres.connection().execute(&format!(r#"UPDATE "T" SET page = '{value}' WHERE id = 2"#));
+        assert_eq!(links(), 1, "{value}");
+    }
 }

@@ -18,7 +18,8 @@ fn random_queries_agree_with_an_evaluation_in_memory() {
         let mut generator = Generator::new(seed);
         let database = Database::new(engine, &generator.schema());
         let projects = [true, false].map(|optimise| {
-            let project = Project::of(&database.url, &format!("rules = 'rules.rq'\npublish = 'both'\noptimise = {optimise}"));
+            let project =
+                Project::of(&database.url, &format!("rules = 'rules.rq'\npublish = 'both'\noptimise = {optimise}"));
             project.write("rules.rq", with_prefixes(RULES));
             project
         });
@@ -41,7 +42,9 @@ fn random_queries_agree_with_an_evaluation_in_memory() {
 fn in_memory(query: &str, dataset: &Dataset) -> Vec<String> {
     let query = SparqlParser::new().with_base_iri(BASE).unwrap().parse_query(query).unwrap();
     // Its optimiser moves filters where they change the answer.
-    let Ok(QueryResults::Solutions(solutions)) = QueryEvaluator::new().without_optimizations().prepare(&query).execute(dataset) else {
+    let Ok(QueryResults::Solutions(solutions)) =
+        QueryEvaluator::new().without_optimizations().prepare(&query).execute(dataset)
+    else {
         panic!("no solutions for {query}");
     };
     sorted(solutions.map(|solution| row(solution.unwrap().values())))

@@ -23,8 +23,14 @@ pub fn blocks(page: &str) -> impl Iterator<Item = Block<'_>> {
 
 fn pages() -> Vec<(std::path::PathBuf, String)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let paths = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path()).chain([root.join("README.md")]);
-    paths.filter(|path| path.extension().is_some_and(|ending| ending == "md")).map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
+    let paths = std::fs::read_dir(root.join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain([root.join("README.md")]);
+    paths
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+        .map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
+        .collect()
 }
 
 #[test]
@@ -41,14 +47,17 @@ fn the_examples_print_what_the_docs_say() {
                 (_, Some(name)) => _ = project.write(name, block.text),
                 ("toml", None) => {
                     // Names of tables are checked later, against a database that is not there.
-                    project.write("block.toml", block.text).refuses(&["check", "absent.db", "--config", "block.toml"], &["absent.db"]);
+                    project
+                        .write("block.toml", block.text)
+                        .refuses(&["check", "absent.db", "--config", "block.toml"], &["absent.db"]);
                 }
                 ("console", None) => {
                     for step in format!("\n{}", block.text).split("\n$ ").skip(1) {
                         let step = step.replace("\\\n", " ") + "\n";
                         let (command, expected) = step.split_once('\n').unwrap();
                         let printed = run(command, &project, &mut server).replace('\r', "");
-                        let missing = expected.lines().find(|line| line.trim() != "…" && !printed.contains(line.trim()));
+                        let missing =
+                            expected.lines().find(|line| line.trim() != "…" && !printed.contains(line.trim()));
                         assert_eq!(missing, None, "{command}\nprinted:\n{printed}");
                         commands += 1;
                     }
@@ -62,7 +71,8 @@ fn the_examples_print_what_the_docs_say() {
 
 fn run(command: &str, project: &Project, server: &mut Option<Server>) -> String {
     let words = regex::Regex::new("'([^']*)'|(\\S+)").unwrap();
-    let words: Vec<_> = words.captures_iter(command).map(|word| word.get(1).or(word.get(2)).unwrap().as_str()).collect();
+    let words: Vec<_> =
+        words.captures_iter(command).map(|word| word.get(1).or(word.get(2)).unwrap().as_str()).collect();
     match words.as_slice() {
         ["stemgraph", "serve", arguments @ ..] => {
             let started = server.insert(project.serve(arguments));

@@ -22,7 +22,8 @@ impl Server {
     /// Sends a query, and reads nothing.
     pub fn start(&self, query: &str) -> TcpStream {
         let mut stream = TcpStream::connect(&*self.home.socket_addrs(|| None).unwrap()).unwrap();
-        let head = "POST /sparql HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Type: application/sparql-query";
+        let head =
+            "POST /sparql HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Type: application/sparql-query";
         write!(stream, "{head}\r\nContent-Length: {}\r\n\r\n{query}", query.len()).unwrap();
         stream
     }
@@ -48,7 +49,11 @@ fn sessions(database: &Database, busy: bool) -> Vec<i64> {
 
 fn cut_connections(database: &Database) {
     for id in sessions(database, false) {
-        let command = if database.engine == Engine::Postgres { format!("SELECT pg_terminate_backend({id}, 9000)") } else { format!("KILL {id}") };
+        let command = if database.engine == Engine::Postgres {
+            format!("SELECT pg_terminate_backend({id}, 9000)")
+        } else {
+            format!("KILL {id}")
+        };
         // The session may have ended by itself.
         let _ = Connection::open(&database.url).attempt(&command);
     }
@@ -58,12 +63,18 @@ fn cut_connections(database: &Database) {
 fn the_time_limit_stops_the_statement() {
     for engine in Engine::available() {
         let database = Database::new(engine, &staff());
-        let server = Project::of(&database.url, "timeout = 1\nserver = { log = 'json', slow_statement = 0.2 }").serve(&[]);
+        let server =
+            Project::of(&database.url, "timeout = 1\nserver = { log = 'json', slow_statement = 0.2 }").serve(&[]);
         assert_eq!(server.query(ENDLESS).status, 504);
         server.wait_for_queries(0);
         eventually("the statement has gone", || sessions(&database, true).is_empty());
-        let events: Vec<serde_json::Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-        assert!(events.iter().any(|event| event["message"] == "slow statement" && event["sql"].to_string().contains("SELECT")));
+        let events: Vec<serde_json::Value> =
+            server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        assert!(
+            events
+                .iter()
+                .any(|event| event["message"] == "slow statement" && event["sql"].to_string().contains("SELECT"))
+        );
     }
 }
 
@@ -71,7 +82,8 @@ fn the_time_limit_stops_the_statement() {
 fn slow_queries_hold_no_document_up_and_end_with_their_clients() {
     for engine in Engine::available() {
         let database = Database::new(engine, &staff());
-        let server = Project::of(&database.url, "timeout = 600\nserver.query_connections = 2\nlimits.waiting = 3").serve(&[]);
+        let server =
+            Project::of(&database.url, "timeout = 600\nserver.query_connections = 2\nlimits.waiting = 3").serve(&[]);
         let clients: Vec<_> = (0..50).map(|_| server.start(ENDLESS)).collect();
         eventually("the queue is full", || server.get("-/metrics", "*/*").body.contains("status=\"503\"} 45"));
         let refused = server.query("ASK {}");
@@ -120,7 +132,8 @@ fn a_lost_connection_shows_only_in_the_answer_that_it_cuts_off() {
 #[test]
 fn a_changed_column_is_followed_and_a_new_one_waits_for_a_reload() {
     for engine in Engine::available() {
-        let database = Database::new(engine, &(staff() + r#"ALTER TABLE "U" ADD size INTEGER; UPDATE "U" SET size = 7"#));
+        let database =
+            Database::new(engine, &(staff() + r#"ALTER TABLE "U" ADD size INTEGER; UPDATE "U" SET size = 7"#));
         let project = Project::of(&database.url, "");
         let (server, query) = (project.serve(&[]), "SELECT ?v { <U/id.1#record> u:size|u:added ?v }");
         assert_eq!(server.answer(query), ["7"]);
@@ -129,7 +142,9 @@ fn a_changed_column_is_followed_and_a_new_one_waits_for_a_reload() {
             Engine::Postgres => r#"ALTER TABLE "U" ALTER size TYPE text, ADD added integer DEFAULT 1"#,
             Engine::MySql => "ALTER TABLE U MODIFY size TEXT, ADD added INTEGER DEFAULT 1",
         });
-        eventually("the new type shows", || server.query(&crate::answers::with_prefixes(query)).status == 200 && server.answer(query) == ["\"7\""]);
+        eventually("the new type shows", || {
+            server.query(&crate::answers::with_prefixes(query)).status == 200 && server.answer(query) == ["\"7\""]
+        });
         server.signal("HUP");
         eventually("the new column shows", || server.answer(query) == ["\"7\"", "1"]);
     }
@@ -137,7 +152,8 @@ fn a_changed_column_is_followed_and_a_new_one_waits_for_a_reload() {
 
 #[test]
 fn watched_rules_are_reloaded_unless_they_are_broken() {
-    let (project, rule) = (Project::of("hr.sql", "rules = 'r.rq'"), |value| format!("CONSTRUCT {{ <urn:s> <urn:p> {value} }} {{}}"));
+    let (project, rule) =
+        (Project::of("hr.sql", "rules = 'r.rq'"), |value| format!("CONSTRUCT {{ <urn:s> <urn:p> {value} }} {{}}"));
     let server = project.write("hr.sql", staff()).write("r.rq", rule("1")).serve(&["--watch"]);
     project.write("r.rq", rule("2"));
     eventually("the new rule shows", || server.answer("SELECT ?o { ?s ?p ?o }") == ["2"]);
@@ -179,10 +195,18 @@ fn an_account_publishes_what_it_may_read() {
         let database = Database::new(engine, &staff());
         let (user, mut url) = (&database.name, url::Url::parse(&database.url).unwrap());
         let password = if engine == Engine::Postgres { "PASSWORD" } else { "IDENTIFIED BY" };
-        let account = if engine == Engine::Postgres { user.clone() } else { format!("'{user}'@'{}'", url.host_str().unwrap()) };
-        database.execute(&format!(r#"CREATE USER {account} {password} 'pw'; GRANT SELECT (id, unit) ON "T" TO {account}"#));
+        let account =
+            if engine == Engine::Postgres { user.clone() } else { format!("'{user}'@'{}'", url.host_str().unwrap()) };
+        database
+            .execute(&format!(r#"CREATE USER {account} {password} 'pw'; GRANT SELECT (id, unit) ON "T" TO {account}"#));
         url.set_username(user).and(url.set_password(Some("pw"))).unwrap();
-        let output = Project::of(url.as_str(), "").attempt(&["query", "--format", "csv", "--query", "SELECT ?o { <T/id.9#record> !a ?o } ORDER BY ?o"]);
+        let output = Project::of(url.as_str(), "").attempt(&[
+            "query",
+            "--format",
+            "csv",
+            "--query",
+            "SELECT ?o { <T/id.9#record> !a ?o } ORDER BY ?o",
+        ]);
         database.execute(&format!(r#"REVOKE SELECT (id, unit) ON "T" FROM {account}; DROP USER {account}"#));
         assert_eq!(String::from_utf8_lossy(&output.stdout), "o\r\n1\r\n9\r\n", "{engine:?}: {output:?}");
     }

@@ -9,7 +9,8 @@ use crate::support::{Database, Engine, Project};
 #[test]
 fn the_three_ways_to_send_a_query_read_it_alike() {
     let (server, _project) = served(&staff(), "");
-    let (query, encoded) = ("SELECT ?s { ?s <U#name> 'bär' }", "query=SELECT+%3Fs+%7B+%3Fs+%3CU%23name%3E+'b%C3%A4r'+%7D");
+    let (query, encoded) =
+        ("SELECT ?s { ?s <U#name> 'bär' }", "query=SELECT+%3Fs+%7B+%3Fs+%3CU%23name%3E+'b%C3%A4r'+%7D");
     let post = |content_type, body| server.send("POST", "sparql", &[("Content-Type", content_type)], body);
     let responses = [
         server.send("GET", &format!("/sparql?{encoded}"), &[], ""),
@@ -19,7 +20,10 @@ fn the_three_ways_to_send_a_query_read_it_alike() {
     for response in responses {
         assert_eq!(response.unwrap().lines(), ["<U/id.1#record>"]);
     }
-    assert_eq!([post("text/plain", query), post("application/sparql-update", "CLEAR ALL")].map(|sent| sent.unwrap().status), [415, 403]);
+    assert_eq!(
+        [post("text/plain", query), post("application/sparql-update", "CLEAR ALL")].map(|sent| sent.unwrap().status),
+        [415, 403]
+    );
     assert_eq!(server.get(&format!("sparql?{encoded}&{encoded}"), "*/*").status, 400);
     assert!(server.get(&format!("sparql?{encoded}&default-graph-uri=urn:none"), "*/*").lines().is_empty());
 }
@@ -27,7 +31,9 @@ fn the_three_ways_to_send_a_query_read_it_alike() {
 #[test]
 fn only_the_spreadsheet_format_disarms_formulas() {
     let (server, _project) = served("", "");
-    let csv = |format| server.get(&format!("sparql?format={format}&query=SELECT('=1,2' AS ?a)(-1 AS ?b){{}}"), "*/*").ok().body;
+    let csv = |format| {
+        server.get(&format!("sparql?format={format}&query=SELECT('=1,2' AS ?a)(-1 AS ?b){{}}"), "*/*").ok().body
+    };
     assert_eq!([csv("csv"), csv("sheet")], ["a,b\r\n\"=1,2\",-1\r\n", "\u{FEFF}a,b\r\n\"'=1,2\",-1\r\n"]);
 }
 
@@ -36,8 +42,15 @@ fn a_cached_plan_serves_other_constants_and_shows_new_data() {
     for engine in Engine::available() {
         let database = Database::new(engine, &staff());
         let server = Project::of(&database.url, "").serve(&[]);
-        let name = |id: &str, least| server.answer(&format!("SELECT ?n {{ <T/id.{id}#record> t:name ?n ; t:id ?i FILTER(?i > {least}) }}")).concat();
-        assert_eq!([name("1", "0"), name("2", "0"), name("2", "2"), name("02", "0"), name("2", "1.5")], ["\"n1\"", "\"n2\"", "", "", "\"n2\""]);
+        let name = |id: &str, least| {
+            server
+                .answer(&format!("SELECT ?n {{ <T/id.{id}#record> t:name ?n ; t:id ?i FILTER(?i > {least}) }}"))
+                .concat()
+        };
+        assert_eq!(
+            [name("1", "0"), name("2", "0"), name("2", "2"), name("02", "0"), name("2", "1.5")],
+            ["\"n1\"", "\"n2\"", "", "", "\"n2\""]
+        );
         database.execute(r#"UPDATE "T" SET name = 'new' WHERE id = 2"#);
         assert_eq!(name("2", "0"), "\"new\"");
     }
@@ -94,13 +107,19 @@ fn service_reaches_only_the_endpoints_that_are_allowed() {
         stream.write_all(redirect.as_bytes()).unwrap();
         let _ = stream.read_to_end(&mut Vec::new());
     });
-    let settings = format!("[service]\nallow = ['{endpoint}', '{moved}', '{mute}']\ntimeout = 2\nresponse_bytes = 2000");
+    let settings =
+        format!("[service]\nallow = ['{endpoint}', '{moved}', '{mute}']\ntimeout = 2\nresponse_bytes = 2000");
     let (local, _project) = served(&staff(), &settings);
 
     let join = format!("SELECT ?n {{ <T/id.7#record> t:unit ?u SERVICE <{endpoint}> {{ ?u u:name ?n }} }}");
     assert_eq!(local.answer(&join), ["\"bär\""]);
     assert_eq!(remote.query(&crate::answers::with_prefixes(&join)).status, 403);
-    for (target, status, cause) in [(endpoint.as_str(), 502, "response_bytes"), (&moved, 502, "redirect"), (&mute, 502, "time"), (remote.home.as_str(), 403, "service.allow")] {
+    for (target, status, cause) in [
+        (endpoint.as_str(), 502, "response_bytes"),
+        (&moved, 502, "redirect"),
+        (&mute, 502, "time"),
+        (remote.home.as_str(), 403, "service.allow"),
+    ] {
         let response = local.query(&format!("SELECT * {{ SERVICE <{target}> {{ ?s ?p ?o }} }}"));
         assert!(response.status == status && response.body.contains(cause), "{response:?}");
     }

@@ -38,14 +38,21 @@ impl Generator {
             CREATE TABLE "T" (id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL, nick VARCHAR(9), n INTEGER, boss INTEGER,
               unit INTEGER, FOREIGN KEY (boss) REFERENCES "T" (id), FOREIGN KEY (unit) REFERENCES "U" (id));"#,
         );
-        let (texts, sites) = (["'a'", "'A'", "'a '", "'b'", "'é'"], ["NULL", "'http://other.example/'", "'http://test.example/db/unit/1'"]);
+        let (texts, sites) = (
+            ["'a'", "'A'", "'a '", "'b'", "'é'"],
+            ["NULL", "'http://other.example/'", "'http://test.example/db/unit/1'"],
+        );
         for id in 1..=3 {
             let values = [self.pick(&texts), self.pick(&["NULL", "1", "1.5", "-2"]), self.pick(&sites)];
             script += &format!("INSERT INTO \"U\" VALUES ({id}, {});", values.join(", "));
         }
         for id in 1..=6 {
             let values = [self.pick(&texts), self.pick(&["NULL", "'a'", "'B'"]), self.pick(&["NULL", "0", "1", "2"])];
-            script += &format!("INSERT INTO \"T\" VALUES ({id}, {}, NULL, {});", values.join(", "), self.pick(&["NULL", "1", "2"]));
+            script += &format!(
+                "INSERT INTO \"T\" VALUES ({id}, {}, NULL, {});",
+                values.join(", "),
+                self.pick(&["NULL", "1", "2"])
+            );
         }
         for id in 1..=6 {
             script += &format!("UPDATE \"T\" SET boss = {} WHERE id = {id};", self.pick(&["NULL", "1", "2", "3", "4"]));
@@ -72,7 +79,9 @@ impl Generator {
                 4 | 5 => format!("OPTIONAL {}", self.group(depth - 1)),
                 6 => format!("{} UNION {}", self.group(depth - 1), self.group(depth - 1)),
                 7 => format!("MINUS {}", self.group(depth - 1)),
-                8 => format!("FILTER {} {{ {} {} }}", self.pick(&["EXISTS", "NOT EXISTS"]), self.triple(), self.triple()),
+                8 => {
+                    format!("FILTER {} {{ {} {} }}", self.pick(&["EXISTS", "NOT EXISTS"]), self.triple(), self.triple())
+                }
                 9 => format!("{{ SELECT DISTINCT ?a ?y {} }}", self.group(depth - 1)),
                 _ => format!("VALUES (?a ?x) {{ ({} UNDEF) (UNDEF {}) }}", self.pick(&NODES), self.pick(&LITERALS)),
             });
@@ -81,7 +90,9 @@ impl Generator {
     }
 
     fn triple(&mut self) -> String {
-        let node = |own: &mut Self| if own.random.random_bool(0.15) { own.pick(&NODES) } else { own.pick(&["?a", "?a", "?b"]) };
+        let node = |own: &mut Self| {
+            if own.random.random_bool(0.15) { own.pick(&NODES) } else { own.pick(&["?a", "?a", "?b"]) }
+        };
         let (subject, predicate) = (node(self), self.pick(&PREDICATES));
         match (LINKS.contains(&predicate), self.random.random_range(0..6)) {
             (true, 0) => format!("{subject} ({predicate}|^{})+ {} .", self.pick(&LINKS), node(self)),

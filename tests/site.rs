@@ -52,7 +52,8 @@ fn every_format_gives_the_same_triples_under_a_tag_of_its_own() {
 
 #[test]
 fn plain_clients_get_turtle_and_fussy_ones_a_reason() {
-    let (server, _project) = served("CREATE TABLE T (id INTEGER PRIMARY KEY, \"2020\" TEXT); INSERT INTO T VALUES (1, 'x')", "");
+    let (server, _project) =
+        served("CREATE TABLE T (id INTEGER PRIMARY KEY, \"2020\" TEXT); INSERT INTO T VALUES (1, 'x')", "");
     assert!(server.send("GET", "T/id.1", &[], "").unwrap().header("content-type").starts_with("text/turtle"));
     assert!(server.get("T/id.1?format=nt&unknown=1", HTML).header("content-type").starts_with("application/n-triples"));
     assert_eq!(server.get("T/id.1", "image/png").status, 406);
@@ -64,7 +65,8 @@ fn plain_clients_get_turtle_and_fussy_ones_a_reason() {
 
 #[test]
 fn xml_is_well_formed_or_refused() {
-    let script = "CREATE TABLE T (id INTEGER PRIMARY KEY, v TEXT); INSERT INTO T VALUES (1, '<&' || char(13)), (2, char(1))";
+    let script =
+        "CREATE TABLE T (id INTEGER PRIMARY KEY, v TEXT); INSERT INTO T VALUES (1, '<&' || char(13)), (2, char(1))";
     let (server, _project) = served(script, "");
     let text = server.get("T/id.1", "application/rdf+xml").ok().body;
     assert!(roxmltree::Document::parse(&text).unwrap().descendants().any(|node| node.text() == Some("<&\r")));
@@ -95,7 +97,12 @@ fn pages_of_links_members_and_fragments_give_each_once() {
 fn discovery_leads_to_every_document() {
     let (server, _project) = served(&staff(), "dataset.title = 'Staff'");
     let void = server.get("-/void", NQUADS).lines().join("\n");
-    assert!(["sparqlEndpoint> <sparql>", "dataDump> <-/dump>", "class> <#T>", "entities> 250", "\"Staff\""].iter().all(|part| void.contains(part)), "{void}");
+    assert!(
+        ["sparqlEndpoint> <sparql>", "dataDump> <-/dump>", "class> <#T>", "entities> 250", "\"Staff\""]
+            .iter()
+            .all(|part| void.contains(part)),
+        "{void}"
+    );
     assert!(server.get("-/shapes", NQUADS).lines().iter().any(|line| line.ends_with("path> t:unit")));
     assert!(server.get("/robots.txt", "*/*").body.contains(&format!("Sitemap: {BASE}sitemap.xml")));
     let locations = |path: &str| {
@@ -112,7 +119,9 @@ fn discovery_leads_to_every_document() {
 fn values_stay_text_on_a_page_and_links_show_labels() {
     let more = "UPDATE T SET name = '</script><script>alert(1)</script>' WHERE id = 1";
     let project = Project::of("data.sql", "rules = 'rules.rq'\npublish = 'both'");
-    project.write("data.sql", staff() + more).write("rules.rq", "CONSTRUCT { <T/id.1#record> <urn:p> <javascript:alert(1)> } {}");
+    project
+        .write("data.sql", staff() + more)
+        .write("rules.rq", "CONSTRUCT { <T/id.1#record> <urn:p> <javascript:alert(1)> } {}");
     let server = project.serve(&[]);
     let page = server.get("T/id.1", HTML).ok();
     assert!(!page.body.contains("<script>alert") && !page.body.contains("href=\"javascript"), "{}", page.body);
@@ -122,11 +131,16 @@ fn values_stay_text_on_a_page_and_links_show_labels() {
 #[test]
 fn neither_the_listening_address_nor_the_host_header_shows() {
     let (server, _project) = served(&staff(), "uris = '303'");
-    for (path, accept) in [("U/id.1/about", HTML), ("U/id.1/about", NQUADS), ("U/id.1", HTML), ("", HTML), ("T", NQUADS), ("/", HTML)] {
+    for (path, accept) in
+        [("U/id.1/about", HTML), ("U/id.1/about", NQUADS), ("U/id.1", HTML), ("", HTML), ("T", NQUADS), ("/", HTML)]
+    {
         let response = server.send("GET", path, &[("Host", "other.example"), ("Accept", accept)], "").unwrap();
         let all = format!("{:?}{}", response.headers, response.body);
         assert!(response.status < 400 && all.contains("/db/"), "{path}: {all}");
-        assert!(!["127.0.0.1", "localhost", "other.example", "/db/db/"].iter().any(|leak| all.contains(leak)), "{path}: {all}");
+        assert!(
+            !["127.0.0.1", "localhost", "other.example", "/db/db/"].iter().any(|leak| all.contains(leak)),
+            "{path}: {all}"
+        );
     }
 }
 

@@ -63,15 +63,25 @@ impl Tool {
     }
 
     pub fn postgres() -> Self {
-        Self::new().postgres_from("initdb", &["-D", "data", "-U", "owner", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"])
+        Self::new().postgres_from(
+            "initdb",
+            &["-D", "data", "-U", "owner", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"],
+        )
     }
 
     pub fn replica(&self) -> Self {
-        Self::new().postgres_from("pg_basebackup", &["-D", "data", "-d", &self.database_url(), "-R", "-c", "fast", "--no-sync"])
+        Self::new().postgres_from(
+            "pg_basebackup",
+            &["-D", "data", "-d", &self.database_url(), "-R", "-c", "fast", "--no-sync"],
+        )
     }
 
     fn postgres_from(mut self, program: &str, arguments: &[&str]) -> Self {
-        let output = self.command(program, arguments).stderr(Stdio::piped()).output().unwrap_or_else(|error| panic!("{program}: {error}"));
+        let output = self
+            .command(program, arguments)
+            .stderr(Stdio::piped())
+            .output()
+            .unwrap_or_else(|error| panic!("{program}: {error}"));
         assert!(output.status.success(), "{output:?}");
         self.start_postgres();
         self

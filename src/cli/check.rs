@@ -179,11 +179,7 @@ fn unindexed(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> {
         columns(
             view,
             pieces.filter_map(|piece| {
-                if let Piece::Field(field, Spelling::Reference(_)) = piece {
-                    Some(&field.scalar)
-                } else {
-                    None
-                }
+                if let Piece::Field(field, Spelling::Reference(_)) = piece { Some(&field.scalar) } else { None }
             }),
         )
     };

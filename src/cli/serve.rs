@@ -1,6 +1,6 @@
 //! `serve`: starts the site, and reloads it on SIGHUP or when watched files change.
 
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -38,6 +38,18 @@ pub fn serve(arguments: Serve) -> Result<()> {
         )
     })?;
 
+    let site = Arc::new(Site::new(service, local.ip().is_loopback()));
+    let reloads = reloader.start(&site)?;
+    Ok(actix_web::rt::System::new().block_on(async {
+        let stop = signals::stop()?;
+        actix_web::rt::spawn(signals::forward_hang_ups(reloads)?);
+        announce(&site.service, local);
+        // The last holder closes the connections, which it cannot do on this runtime.
+        Arc::clone(&site).serve(listener, stop).await
+    })?)
+}
+
+fn announce(service: &Service, local: SocketAddr) {
     let publication = service.publication();
     let host = if local.ip().is_unspecified() || local.ip() == std::net::Ipv4Addr::LOCALHOST {
         format!("localhost:{}", local.port())
@@ -45,22 +57,14 @@ pub fn serve(arguments: Serve) -> Result<()> {
         local.to_string()
     };
     let home = format!("http://{host}{}", publication.base().href(publication.base().as_str()));
-    let (summary, warnings) = (check::summary(&service), check::warnings(&publication, false));
-    if config.server.log == LogFormat::Json {
+    let (summary, warnings) = (check::summary(service), check::warnings(&publication, false));
+    if publication.config().server.log == LogFormat::Json {
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         tracing::info!(home, "{summary}");
     } else {
         warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
         note(&format!("{summary}\nBrowse:  {home}\nSPARQL:  {home}sparql"));
     }
-
-    let site = Arc::new(Site::new(service, local.ip().is_loopback()));
-    Ok(actix_web::rt::System::new().block_on(async {
-        let (stop, reloads) = (signals::stop()?, reloader.start(&site)?);
-        actix_web::rt::spawn(signals::forward_hang_ups(reloads)?);
-        // The last holder closes the connections, which it cannot do on this runtime.
-        Arc::clone(&site).serve(listener, stop).await
-    })?)
 }
 
 fn start_logging(format: LogFormat) {
@@ -105,10 +109,10 @@ impl Reloader {
 
     /// Reloads whenever the channel that it gives is sent to, and with `--watch`, when there is reason to.
     fn start(self, site: &Arc<Site>) -> std::io::Result<std::sync::mpsc::Sender<()>> {
+        let mut seen = self.arguments.watch.then(|| self.inputs(&site.service));
         let ((sender, requests), site) = (std::sync::mpsc::channel(), Arc::downgrade(site));
         let stack_bytes = self.first.limits.stack_bytes();
         let work = move || {
-            let mut seen = site.upgrade().filter(|_| self.arguments.watch).map(|site| self.inputs(&site.service));
             loop {
                 let is_asked = requests.recv_timeout(WATCH_INTERVAL);
                 let (Some(site), false) =

@@ -1,19 +1,19 @@
 //! One connection to any of the engines, used by blocking calls.
 //!
-//! Each connection has a runtime of its own, which the calling thread drives. So a row goes from the socket to the
-//! code that writes the answer without passing another thread, and a slow reader holds the database back.
+//! The caller drives the socket itself. So a row goes to the code that writes the answer without passing another
+//! thread, and a slow reader holds the database back.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
 use futures_util::stream::{BoxStream, StreamExt};
 use sqlx::{AssertSqlSafe, Row};
-use tokio::runtime::Runtime;
 
 use super::catalogue::Record;
 use super::{Address, Catalogue, Column, Statement, Value, mysql, postgres, sqlite};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
+use crate::waiting::Driver;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const BATCH_ROWS: usize = 128;
@@ -33,7 +33,7 @@ pub enum Access {
 
 pub struct Connection {
     link: Link,
-    runtime: Runtime,
+    driver: Driver,
     address: Address,
     state: State,
     in_transaction: bool,
@@ -71,10 +71,8 @@ macro_rules! bound_query {
 
 impl Connection {
     pub fn open(address: &Address, access: Access, deadline: &Deadline) -> Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()
-            .map_err(|error| Error::Unavailable(format!("cannot connect to {address}: {error}")))?;
+        let driver =
+            Driver::new().map_err(|error| Error::Unavailable(format!("cannot connect to {address}: {error}")))?;
         let connect = async {
             Ok::<_, sqlx::Error>(match address {
                 Address::Sqlite(file) => Link::Sqlite(sqlite::connect(&file.path, access).await?),
@@ -82,12 +80,12 @@ impl Connection {
                 Address::MySql(url) => Link::MySql(mysql::connect(url, access).await?),
             })
         };
-        let link = runtime
-            .block_on(deadline.guard(async { tokio::time::timeout(CONNECT_TIMEOUT, connect).await }))?
+        let link = driver
+            .wait(deadline.guard(async { tokio::time::timeout(CONNECT_TIMEOUT, connect).await }))?
             .map_err(|_| format!("no answer within {} s", CONNECT_TIMEOUT.as_secs()))
             .and_then(|link| link.map_err(|error| message(&error)))
             .map_err(|cause| Error::Unavailable(format!("cannot open the database {address}: {cause}")))?;
-        Ok(Self { link, runtime, address: address.clone(), state: State::Ready, in_transaction: false })
+        Ok(Self { link, driver, address: address.clone(), state: State::Ready, in_transaction: false })
     }
 
     pub fn catalogue(&mut self) -> Result<Catalogue> {
@@ -104,10 +102,10 @@ impl Connection {
     /// The columns of the result of `sql`, which is not run.
     pub fn describe(&mut self, sql: &str) -> Result<Vec<Column>> {
         match &mut self.link {
-            Link::Sqlite(link) => self.runtime.block_on(link.describe(sql)).map_err(failure),
-            Link::MySql(link) => self.runtime.block_on(link.describe(sql)).map_err(failure),
+            Link::Sqlite(link) => self.driver.wait(link.describe(sql)).map_err(failure),
+            Link::MySql(link) => self.driver.wait(link.describe(sql)).map_err(failure),
             Link::Postgres(link) => {
-                let columns = self.runtime.block_on(link.describe(sql)).map_err(failure)?;
+                let columns = self.driver.wait(link.describe(sql)).map_err(failure)?;
                 postgres::catalogue::typed_columns(self, columns)
             }
         }
@@ -116,7 +114,7 @@ impl Connection {
     /// The collation of a column of a SQLite table, which no pragma tells.
     pub(super) fn sqlite_collation(&mut self, table: &str, column: &str) -> Result<Option<String>> {
         let Link::Sqlite(link) = &mut self.link else { return Ok(None) };
-        self.runtime.block_on(link.collation(table, column)).map_err(failure)
+        self.driver.wait(link.collation(table, column)).map_err(failure)
     }
 
     /// Says goodbye, so that the server logs no aborted connection. If that fails, the socket closes all the same.
@@ -124,14 +122,18 @@ impl Connection {
         use sqlx::Connection as _;
         let goodbye = async {
             match self.link {
-                Link::Sqlite(link) => link.connection.close().await,
+                Link::Sqlite(link) => link.close().await,
                 Link::Postgres(link) => link.connection.close().await,
                 Link::MySql(link) => link.connection.close().await,
             }
         };
-        if self.state == State::Ready {
-            let _ = self.runtime.block_on(async { tokio::time::timeout(CONNECT_TIMEOUT, goodbye).await });
+        if self.state == State::Ready && self.driver.works_here() {
+            let _ = self.driver.wait(async { tokio::time::timeout(CONNECT_TIMEOUT, goodbye).await });
         }
+    }
+
+    pub fn works_here(&self) -> bool {
+        self.driver.works_here()
     }
 
     pub fn is_ready(&self) -> bool {
@@ -170,7 +172,7 @@ impl Connection {
                 Link::MySql(link) => script().execute(&mut link.connection).await.map(drop),
             }
         };
-        self.runtime.block_on(work).map_err(failure).inspect_err(|_| self.state = State::Broken)
+        self.driver.wait(work).map_err(failure).inspect_err(|_| self.state = State::Broken)
     }
 
     pub fn records(&mut self, statement: &Statement) -> Result<Vec<Record>> {
@@ -193,12 +195,9 @@ impl Connection {
             }
             return Ok(flow);
         }
-        let mut reading = Reading { runtime: &self.runtime, deadline, state: &mut self.state };
+        let mut reading = Reading { driver: &self.driver, deadline, state: &mut self.state };
         let outcome = match &mut self.link {
-            Link::Sqlite(link) => {
-                link.watch(Some(deadline));
-                reading.deliver(bound_query!(statement).fetch(&mut link.connection), sqlite::value, sink)
-            }
+            Link::Sqlite(link) => link.run(statement, deadline, sink),
             Link::Postgres(link) => reading.wait(link.choose_plan(statement)).and_then(|()| {
                 let rows = bound_query!(statement).persistent(!link.pooled).fetch(&mut link.connection);
                 reading.deliver(rows, postgres::value, sink)
@@ -210,9 +209,7 @@ impl Connection {
         if self.state == State::Busy {
             self.cancel();
         }
-        if let (Link::Sqlite(link), State::Ready) = (&self.link, self.state) {
-            link.watch(Some(&Deadline::never()));
-        }
+
         // The database's own "interrupted" hides why it was.
         outcome.or_else(|error| deadline.check().and(Err(error)))
     }
@@ -221,7 +218,7 @@ impl Connection {
     fn cancel(&mut self) {
         self.state = State::Broken;
         let request = match &self.link {
-            Link::Sqlite(link) => return link.watch(None),
+            Link::Sqlite(_) => return,
             Link::Postgres(link) => link.cancel_request(),
             Link::MySql(link) => link.cancel_request(),
         };
@@ -237,7 +234,7 @@ impl Connection {
 }
 
 struct Reading<'a> {
-    runtime: &'a Runtime,
+    driver: &'a Driver,
     deadline: &'a Deadline,
     state: &'a mut State,
 }
@@ -245,7 +242,7 @@ struct Reading<'a> {
 impl Reading<'_> {
     fn wait(&mut self, work: impl Future<Output = sqlx::Result<()>>) -> Result<()> {
         *self.state = State::Busy;
-        self.runtime.block_on(self.deadline.guard(work))?.map_err(|error| self.fail(error))
+        self.driver.wait(self.deadline.guard(work))?.map_err(|error| self.fail(error))
     }
 
     fn deliver<R: Row>(
@@ -256,7 +253,7 @@ impl Reading<'_> {
     ) -> Flow {
         *self.state = State::Busy;
         let mut batches = rows.ready_chunks(BATCH_ROWS);
-        while let Some(batch) = self.runtime.block_on(self.deadline.guard(batches.next()))? {
+        while let Some(batch) = self.driver.wait(self.deadline.guard(batches.next()))? {
             let mut values = Vec::new();
             let rows: Vec<R> = batch.into_iter().collect::<Result<_, _>>().map_err(|error| self.fail(error))?;
             for row in &rows {
@@ -272,11 +269,14 @@ impl Reading<'_> {
                         )
                         .await
                     };
-                    if self.runtime.block_on(drain) == Ok(true) {
+                    if self.driver.wait(drain) == Ok(true) {
                         *self.state = State::Ready;
                     }
                     return Ok(ControlFlow::Break(()));
                 }
+            }
+            if rows.len() == BATCH_ROWS {
+                self.driver.pause();
             }
         }
         *self.state = State::Ready;

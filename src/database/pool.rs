@@ -14,10 +14,11 @@ use crate::error::{Error, Result};
 /// How long a server that failed is tried only after the others.
 const PENALTY: Duration = Duration::from_secs(5);
 
-/// The servers that hold one database. The callers' threads bound the number of connections.
+/// The servers that hold one database. The callers bound the number of connections in use.
 pub struct Database {
     servers: Vec<Server>,
     turn: AtomicUsize,
+    most_idle: usize,
     slow_after: Duration,
 }
 
@@ -36,12 +37,25 @@ impl Server {
     fn state(&self) -> MutexGuard<'_, ServerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
+
+    fn take_idle(&self) -> Option<Connection> {
+        let idle = &mut self.state().idle;
+        idle.iter().rposition(Connection::works_here).map(|place| idle.remove(place))
+    }
+
+    /// Closes the connection that has been idle longest, if so many are idle that work only elsewhere.
+    fn make_room(&self, most_idle: usize) {
+        let mut state = self.state();
+        let oldest = (state.idle.len() >= most_idle).then(|| state.idle.remove(0));
+        drop(state);
+        oldest.into_iter().for_each(Connection::close);
+    }
 }
 
 impl Database {
-    pub fn new(addresses: Vec<Address>, slow_after: Duration) -> Self {
+    pub fn new(addresses: Vec<Address>, most_idle: usize, slow_after: Duration) -> Self {
         let servers = addresses.into_iter().map(|address| Server { address, state: Mutex::default() }).collect();
-        Self { servers, turn: AtomicUsize::new(0), slow_after }
+        Self { servers, turn: AtomicUsize::new(0), most_idle, slow_after }
     }
 
     pub fn address(&self) -> &Address {
@@ -68,9 +82,10 @@ impl Database {
         servers.sort_by_cached_key(|server| server.state().failed_at.is_some_and(|time| time.elapsed() < PENALTY));
         let mut failure = Error::Unavailable("no database is named".into());
         for server in servers {
-            if let Some(connection) = server.state().idle.pop() {
+            if let Some(connection) = server.take_idle() {
                 return Ok(Held { server, connection, reused: true });
             }
+            server.make_room(self.most_idle);
             match Connection::open(&server.address, Access::ReadOnly, deadline) {
                 Ok(connection) => return Ok(Held { server, connection, reused: false }),
                 Err(error @ Error::Unavailable(_)) => {
@@ -230,7 +245,8 @@ impl<'a> Session<'a> {
 impl Drop for Session<'_> {
     fn drop(&mut self) {
         let Some(Held { server, mut connection, .. }) = self.held.take() else { return };
-        if !connection.in_transaction() || connection.commit().is_ok() {
+        // A coroutine that is being unwound cannot wait.
+        if !std::thread::panicking() && (!connection.in_transaction() || connection.commit().is_ok()) {
             server.state().idle.push(connection);
         }
     }

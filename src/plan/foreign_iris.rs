@@ -30,7 +30,10 @@ impl View {
             Triple::new(&marked(&triple.subject), &triple.predicate, &marked(&triple.object), graph.as_ref())
         };
         let triples = self.triples.iter().map(triple).collect();
-        (Self { block: self.block.clone(), triples, provenance: self.provenance.clone(), aliases: self.aliases }, surveys)
+        (
+            Self { block: self.block.clone(), triples, provenance: self.provenance.clone(), aliases: self.aliases },
+            surveys,
+        )
     }
 
     fn foreign(&self, shape: &Shape, base: &str) -> Option<(Shape, Scalar)> {
@@ -40,7 +43,8 @@ impl View {
         let scan = self.block.all_scans().into_iter().find(|scan| scan.alias == column.alias)?;
         let Source::Table(table) = &scan.source else { return None };
         // Only PostgreSQL tells when no row has changed, and only of the rows that it stores itself.
-        let is_stored = table.definition.row_address == Some(RowAddress::Tuple) && table.definition.origin != Origin::View;
+        let is_stored =
+            table.definition.row_address == Some(RowAddress::Tuple) && table.definition.origin != Origin::View;
         if !is_stored || table.definition.indexed.contains(&column.index) {
             return None;
         }

@@ -10,9 +10,9 @@ use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
 impl Planner<'_> {
     /// The term's shape over slots, whose values are added to `slots`. None if it has no such shape.
     pub fn lift(&self, term: &Term, slots: &mut Vec<Parameter>) -> Option<Shape> {
-        let mapping = self.layers.published;
         let mut shape = match term {
-            Term::NamedNode(iri) => self.in_template(iri, term).filter(|_| !mapping.is_constant(iri))?,
+            Term::NamedNode(iri) if self.layers.published.is_constant(iri) => return None,
+            Term::NamedNode(iri) => self.in_template(iri, term)?,
             Term::Literal(literal) => {
                 let uuid = Type::Stored(ColumnType::new(Kind::Text, Storage::Uuid).into());
                 Some(self.recognised(term))

@@ -2,10 +2,11 @@
 //!
 //! A table, the quad table, a rule and an R2RML triples map are all views, so all share one planner.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::{Arc, OnceLock};
 
+use foldhash::HashMap;
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef, Term};
 
@@ -184,12 +185,11 @@ impl Mapping {
 
     /// Whether a template with a fixed start could give it.
     pub fn may_spell(&self, iri: &NamedNode) -> bool {
-        self.templates_for(iri.as_str())
-            .any(|known| known.splits(iri.as_str()).is_none_or(|splits| !splits.is_empty()))
+        self.templates_for(iri.as_str()).any(|known| known.splits(iri.as_str()).is_none_or(|splits| !splits.is_empty()))
     }
 
     pub fn is_constant(&self, iri: &NamedNode) -> bool {
-        self.constants.contains(iri.as_str())
+        self.by_predicate.contains_key(iri.as_str()) || self.constants.contains(iri.as_str())
     }
 
     /// The numbers of the entries that may have this predicate, or with none, of all. In rising order.

@@ -5,7 +5,7 @@ use oxrdf::Term;
 use super::planner::{Attempt, Planner};
 use super::scalar::{FALSE, Field, Operation, Scalar, TEXT, TRUE, Type};
 use super::shape::{Binding, Case, Shape, datatype};
-use super::template::{Completion, SCHEME, Piece, Spelling, Template};
+use super::template::{Completion, Piece, SCHEME, Spelling, Template};
 use crate::database::{Engine, Kind, Storage, Value};
 use crate::xsd::text::Hash;
 
@@ -246,10 +246,11 @@ impl Planner<'_> {
             Spelling::Escaped(_) if field.kind() == Kind::Integer && !field.data_type.is_mixed() => Ok(lexical),
             Spelling::Escaped(escape) => self.call(Operation::Escape(*escape), [lexical]),
             Spelling::Hashed => self.call(Operation::Hash(Hash::Md5), [lexical]),
-            Spelling::Reference(reference) if reference.completion == Completion::Resolved => self.call(Operation::Resolve(reference.base.clone()), [lexical]),
+            Spelling::Reference(reference) if reference.completion == Completion::Resolved => {
+                self.call(Operation::Resolve(reference.base.clone()), [lexical])
+            }
             Spelling::Reference(reference) => {
-                let is_absolute =
-                    self.call(Operation::Matches(SCHEME.into()), [lexical.clone()])?;
+                let is_absolute = self.call(Operation::Matches(SCHEME.into()), [lexical.clone()])?;
                 let prefixed = self.call(Operation::Concatenate, [Scalar::text(&*reference.base), lexical.clone()])?;
                 Ok(Scalar::choose([(is_absolute, lexical), (TRUE, prefixed)], &TEXT))
             }

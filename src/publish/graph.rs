@@ -1,7 +1,6 @@
 //! A small graph that is held whole: one page of the site.
 
-use std::collections::HashSet;
-
+use foldhash::{HashSet, HashSetExt};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, QuadRef, Term};
 

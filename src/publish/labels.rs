@@ -1,7 +1,8 @@
 //! The names that pages show for resources. One statement fetches those of all the links on a page.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
+use foldhash::{HashMap, HashMapExt};
 use oxrdf::{NamedNode, Quad, Term};
 
 use super::overview::Overview;
@@ -46,7 +47,7 @@ impl Labels {
             algebra::Quad::published(subject, property.clone(), OBJECT, Graph::All)
         };
         let mut properties: Vec<_> = PROPERTIES.map(NamedNode::new_unchecked).into_iter().chain(of_tables).collect();
-        properties.retain(|property| !request.predicates(&any(SUBJECT.into(), property)).is_empty());
+        properties.retain(|property| overview.may_have(property) || !PROPERTIES.contains(&property.as_str()));
         let has_label = |iri: &&NamedNode| {
             overview.has_open_iris
                 || request.mapping().may_spell(iri)

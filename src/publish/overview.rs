@@ -177,6 +177,11 @@ impl Overview {
         &mut self.classes[place]
     }
 
+    /// Whether the interface graph or the quad table may have triples with this predicate.
+    pub fn may_have(&self, predicate: &NamedNode) -> bool {
+        self.has_open_predicates || self.properties.iter().any(|property| property.iri == *predicate)
+    }
+
     pub fn class(&self, iri: &str) -> Option<&Class> {
         self.classes.iter().find(|class| class.iri == iri)
     }

@@ -1,13 +1,12 @@
 //! A resource's triples: one look-up by its key, and one statement for a page of each property that points at it.
 
-use std::collections::HashMap;
-
+use foldhash::{HashMap, HashMapExt};
 use oxrdf::{Literal, NamedNode, Quad, Term};
 
 use super::paging::{self, GRAPH, GROUP, OBJECT, PREDICATE, Row, SUBJECT, in_any_graph, select, with_predicate};
 use crate::error::{Error, Result};
 use crate::query::{BlankTrail, Request};
-use crate::sparql::algebra::{self, Expression, Graph, Pattern};
+use crate::sparql::algebra::{Expression, Graph, Pattern};
 use crate::stem::Base;
 
 /// A document holds no more than this of one property's incoming links.
@@ -118,11 +117,7 @@ pub fn incoming(request: &mut Request<'_>, resource: &NamedNode, cursors: Option
             .filter(|cursor| cursor.topic == *resource)
             .map(|cursor| (cursor.predicate.clone(), Some(&cursor.after)))
             .collect(),
-        None => request
-            .predicates(&algebra::Quad::published(SUBJECT, PREDICATE, &object, Graph::All))
-            .into_iter()
-            .map(|predicate| (predicate, None))
-            .collect(),
+        None => request.predicates_to(&object).iter().map(|predicate| (predicate.clone(), None)).collect(),
     };
     if groups.is_empty() {
         return Ok(Vec::new());

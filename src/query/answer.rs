@@ -1,9 +1,10 @@
 //! Runs a job, and gives its solutions or its triples to a sink as they come.
 
 use std::collections::{HashMap, HashSet};
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 use std::ops::ControlFlow::{Break, Continue};
 
+use foldhash::quality::RandomState;
 use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef};
 
 use super::prepare::{Job, Leaf, Manner, Request};
@@ -11,8 +12,9 @@ use super::read::Reader;
 use super::residual;
 use crate::database::Flow;
 use crate::error::{Error, Result};
-use crate::plan::{Plan, Step};
+use crate::plan::{Plan, Shape, Step};
 use crate::sparql::algebra::{Form, Graph, Node, Pattern, Quad, Query, Variable, Variables};
+use crate::waiting::require_thread;
 
 /// One solution: the term of each of the job's variables.
 pub type Terms<'a> = [Option<TermRef<'a>>];
@@ -24,6 +26,9 @@ const BLANK_NODES_AT_ONCE: usize = 500;
 
 impl Request<'_> {
     pub fn solutions(&mut self, job: &Job, sink: &mut dyn FnMut(&Terms<'_>) -> Flow) -> Result<()> {
+        if !matches!(job.prepared.plan, Plan::Leaf(_)) {
+            require_thread()?;
+        }
         let mut started = false;
         let outcome = self.run(&job.prepared.plan, job, &mut |terms| {
             started = true;
@@ -114,7 +119,8 @@ impl Request<'_> {
     }
 
     fn construct(&mut self, job: &Job, template: &[[Node; 3]], sink: &mut QuadSink<'_>) -> Result<()> {
-        let (mut seen, hashers, mut number) = (HashSet::new(), [RandomState::new(), RandomState::new()], 0_u64);
+        let (mut seen, hashers, mut number) =
+            (foldhash::HashSet::default(), [RandomState::default(), RandomState::default()], 0_u64);
         let mut template: Vec<_> = template
             .iter()
             .map(|triple| {
@@ -157,6 +163,11 @@ impl Request<'_> {
     }
 
     fn describe(&mut self, job: &Job, graph: &Graph, sink: &mut QuadSink<'_>) -> Result<()> {
+        // Following blank nodes takes planning, by when a part of the answer may have been sent.
+        let terms = job.prepared.plan.leaves().into_iter().flat_map(|leaf| &leaf.fetch.terms);
+        if terms.flat_map(|term| &term.forms).any(Shape::is_blank) {
+            require_thread()?;
+        }
         let mut trail = BlankTrail::default();
         self.solutions(job, &mut |terms| trail.pass(terms, sink))?;
         self.follow_blank_nodes(trail, std::slice::from_ref(graph), sink)

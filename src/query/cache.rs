@@ -3,7 +3,10 @@
 use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use lru::LruCache;
+use oxrdf::NamedNode;
 
 use super::prepare::Prepared;
 use crate::plan::Shape;
@@ -22,24 +25,39 @@ pub struct Key {
 /// None notes that the query has no plan with these constants lifted.
 pub type Cached = Option<Arc<Prepared>>;
 
-pub struct PlanCache(Mutex<LruCache<Key, Cached>>);
+type Predicates = Arc<[Option<NamedNode>]>;
+
+pub struct PlanCache {
+    plans: Mutex<LruCache<Key, Cached, RandomState>>,
+    /// There are no more shapes than the mapping has templates.
+    predicates: Mutex<HashMap<Shape, Predicates>>,
+}
 
 impl Default for PlanCache {
     fn default() -> Self {
-        Self(Mutex::new(LruCache::new(MOST_PLANS)))
+        Self {
+            plans: Mutex::new(LruCache::with_hasher(MOST_PLANS, RandomState::default())),
+            predicates: Mutex::default(),
+        }
     }
 }
 
 impl PlanCache {
     pub fn get(&self, key: &Key) -> Option<Cached> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).get(key).cloned()
+        self.plans.lock().unwrap_or_else(PoisonError::into_inner).get(key).cloned()
     }
 
     pub fn put(&self, key: Key, plan: &Cached) {
         if plan.as_ref().is_none_or(|plan| plan.reusable)
             && key.text.len() + plan.as_ref().map_or(0, |plan| plan.sql_bytes()) <= MOST_BYTES
         {
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).put(key, plan.clone());
+            self.plans.lock().unwrap_or_else(PoisonError::into_inner).put(key, plan.clone());
         }
+    }
+
+    pub fn predicates_to(&self, object: Shape, find: impl FnOnce(&Shape) -> Predicates) -> Predicates {
+        Arc::clone(
+            self.predicates.lock().unwrap_or_else(PoisonError::into_inner).entry(object).or_insert_with_key(find),
+        )
     }
 }

@@ -41,18 +41,15 @@ pub fn constants(tokens: &[Token<'_>], base: &str) -> Vec<(Range<usize>, Term)> 
     found
 }
 
-/// In `?a<'b>'`, the scanner takes `<'b>` for an IRI, and so goes on to take the inside of strings for their outside.
-pub fn is_unambiguous(tokens: &[Token<'_>]) -> bool {
-    !tokens.iter().any(|token| token.kind == Kind::Iri && (token.text.contains('\'') || token.text.starts_with("<?")))
-}
-
 /// The query without its comments and its layout, and with other terms in some places, which must be in order.
 pub fn respelt(text: &str, tokens: &[Token<'_>], others: impl IntoIterator<Item = (Range<usize>, Term)>) -> String {
     let (mut out, mut others) = (String::with_capacity(text.len() + 64), others.into_iter().peekable());
     let (mut place, mut end) = (0, 0);
     while let Some(token) = tokens.get(place) {
         let gap = &text[end..token.start];
-        out.extend((!gap.is_empty()).then(|| if gap.contains(['\n', '\r']) { '\n' } else { ' ' }));
+        out.extend(
+            (!gap.is_empty()).then(|| if gap.bytes().any(|byte| byte == b'\n' || byte == b'\r') { '\n' } else { ' ' }),
+        );
         if let Some((places, term)) = others.next_if(|(places, _)| places.start == place) {
             out.push_str(&term.to_string());
             place = places.end;
@@ -96,12 +93,14 @@ impl<'a> Prologue<'a> {
                 let (prefix, local) = token.text.split_at(token.text.find(':')? + 1);
                 let namespace = self.prefixes.iter().rfind(|(name, _)| *name == prefix)?.1;
                 // Most namespaces are absolute, and most names are a vocabulary's. Neither needs the cost of parsing.
-                let namespace = if namespace.contains("://") && !namespace.contains('\\') {
-                    namespace[1..namespace.len() - 1].to_owned()
+                if namespace.starts_with("<http")
+                    && namespace[5..].trim_start_matches('s').starts_with("://")
+                    && !namespace.contains('\\')
+                {
+                    [&namespace[1..namespace.len() - 1], local].concat()
                 } else {
-                    resolve(namespace)?
-                };
-                namespace + local
+                    resolve(namespace)? + local
+                }
             }
             _ => return None,
         };

@@ -8,17 +8,18 @@ use oxrdf::{NamedNode, Term};
 
 use super::Publication;
 use super::cache::{Cached, Key};
-use super::constants::{constants, is_unambiguous, respelt};
+use super::constants::{constants, respelt};
 use super::publication::Compiled;
 use super::residual;
 use crate::database::{Parameter, Session, Value};
 use crate::error::Result;
 use crate::plan::{Fetch, Mapping, Plan, Planner, Shape, Step};
 use crate::rules;
-use crate::sparql::algebra::{Form, Layer, Node, Quad, Query, Variable, Variables};
+use crate::sparql::algebra::{Form, Graph, Layer, Node, Quad, Query, Variable, Variables};
 use crate::sparql::{Dataset, Lowering, scan};
 use crate::sql::{self, Sql};
 use crate::stem::quads::Contents;
+use crate::waiting::require_thread;
 
 /// Starts the IRI that stands for a lifted constant while its query is planned.
 const LIFTED: &str = "urn:stemgraph:lifted:";
@@ -119,7 +120,11 @@ fn stand_in(number: usize) -> Term {
 
 impl<'a> Request<'a> {
     /// With `surveyed`, plans rely on the survey of that version of the data, and fail as outdated in any other.
-    pub(super) fn new(publication: Arc<Publication>, mut session: Session<'a>, surveyed: Option<Arc<str>>) -> Result<Self> {
+    pub(super) fn new(
+        publication: Arc<Publication>,
+        mut session: Session<'a>,
+        surveyed: Option<Arc<str>>,
+    ) -> Result<Self> {
         let mut contents = Contents::default();
         if publication.stem.quads.is_some() {
             let probe = sql::quads::probe(
@@ -153,11 +158,13 @@ impl<'a> Request<'a> {
     pub fn prepare_text(&self, text: &str, dataset: Option<Dataset>) -> Result<Job> {
         let (mut lifting, planner, tokens) = (Lifting::default(), self.planner(), scan::tokens(text));
         let key = |text: String| if dataset.is_some() { format!("{dataset:?}\0{text}") } else { text };
-        let is_plain = is_unambiguous(&tokens) && !text.contains("stemgraph:");
+        // A query that spells a stand-in itself would be taken for one whose constant was lifted.
+        let is_plain = !text.contains("stemgraph:");
         let found = if is_plain { constants(&tokens, self.publication.base().as_str()) } else { Vec::new() };
-        let stand_ins = found.into_iter().filter_map(|(places, term)| Some((places, lifting.stand_in(&term, &planner)?)));
+        let stand_ins =
+            found.into_iter().filter_map(|(places, term)| Some((places, lifting.stand_in(&term, &planner)?)));
         let marked = respelt(text, &tokens, stand_ins);
-        let exact = || key(if is_plain { respelt(text, &tokens, []) } else { text.into() });
+        let exact = || key(respelt(text, &tokens, []));
         let lower = |text| self.lower(text, dataset.clone());
         let job = self.cached(key(marked.clone()), lifting, || lower(&marked), exact, || lower(text))?;
         Ok(Job { written: job.prepared.took_risks.then(|| (text.into(), dataset)), ..job })
@@ -174,7 +181,24 @@ impl<'a> Request<'a> {
 
     /// The predicates that may match the pattern, by shapes alone. None stands for those that only the data tells.
     pub fn predicates(&self, quad: &Quad) -> Vec<Option<NamedNode>> {
-        let of_views = self.planner().candidates(quad).into_iter().map(|(_, triple)| triple.fixed_predicate().cloned());
+        self.predicates_by(&self.planner(), quad)
+    }
+
+    /// Those that may point at the term. All terms of one shape share the list.
+    pub fn predicates_to(&self, object: &Term) -> Arc<[Option<NamedNode>]> {
+        let (mut planner, quad) =
+            (self.planner(), |object: &Term| Quad::published(Variable(0), Variable(1), object, Graph::All));
+        let Some(shape) = planner.lift(object, &mut Vec::new()).filter(|_| self.compiled.unplanned.is_empty()) else {
+            return self.predicates(&quad(object)).into();
+        };
+        self.compiled.cache.predicates_to(shape, |shape| {
+            planner.lifted.insert(stand_in(0), shape.clone());
+            self.predicates_by(&planner, &quad(&stand_in(0))).into()
+        })
+    }
+
+    fn predicates_by(&self, planner: &Planner<'_>, quad: &Quad) -> Vec<Option<NamedNode>> {
+        let of_views = planner.candidates(quad).into_iter().map(|(_, triple)| triple.fixed_predicate().cloned());
         let heads = self
             .unplanned_rules()
             .into_iter()
@@ -199,12 +223,16 @@ impl<'a> Request<'a> {
         lifting: Lifting,
         lifted: impl FnOnce() -> Result<Query>,
         exact_text: impl FnOnce() -> String,
- exact: impl FnOnce() -> Result<Query>,
+        exact: impl FnOnce() -> Result<Query>,
     ) -> Result<Job> {
         let cache = &self.compiled.cache;
         if !lifting.terms.is_empty() {
             let key = Key { text, shapes: lifting.shapes };
-            let plan: Cached = cache.get(&key).unwrap_or_else(|| {
+            let known = cache.get(&key);
+            if known.is_none() {
+                require_thread()?;
+            }
+            let plan: Cached = known.unwrap_or_else(|| {
                 let shapes =
                     key.shapes.iter().cloned().enumerate().map(|(number, shape)| (stand_in(number), shape)).collect();
                 // The residual would take a stand-in at its word. An error is met again below, with its true place.
@@ -226,12 +254,14 @@ impl<'a> Request<'a> {
         if let Some(Some(prepared)) = cache.get(&key) {
             return Ok(Job::of(prepared));
         }
+        require_thread()?;
         let prepared = Arc::new(self.compile(exact()?, HashMap::new(), Manner::default())?);
         cache.put(key, &Some(Arc::clone(&prepared)));
         Ok(Job::of(prepared))
     }
 
     pub(super) fn lower(&self, text: &str, dataset: Option<Dataset>) -> Result<Query> {
+        require_thread()?;
         let (settings, config) = (&self.publication.settings, self.publication.config());
         let parsed = settings.reader().query(text, &scan::tokens(text))?;
         let dataset = dataset
@@ -244,6 +274,7 @@ impl<'a> Request<'a> {
     }
 
     pub(super) fn compile(&self, query: Query, lifted: HashMap<Term, Shape>, manner: Manner) -> Result<Prepared> {
+        require_thread()?;
         let Query { form, mut pattern, mut variables } = query;
         if !self.compiled.unplanned.is_empty() {
             rules::rewrite(&mut pattern, &mut variables, &self.unplanned_rules(), Some(Layer::Views));
@@ -268,7 +299,15 @@ impl<'a> Request<'a> {
         })?;
         let reusable = !reads_clock && !plan.steps().iter().any(|step| matches!(step, Step::Service(_)));
         variables.reserve(planner.variable_count());
-        Ok(Prepared { form, variables, plan, outputs, reusable, took_risks: planner.took_risks(), wants_constants: planner.wants_constants() })
+        Ok(Prepared {
+            form,
+            variables,
+            plan,
+            outputs,
+            reusable,
+            took_risks: planner.took_risks(),
+            wants_constants: planner.wants_constants(),
+        })
     }
 }
 

@@ -5,20 +5,21 @@ use std::sync::{Arc, OnceLock};
 
 use super::cache::PlanCache;
 use super::survey::Survey;
-use crate::plan::relational::{Block, Body, Select};
-use crate::plan::scalar::Scalar;
 use crate::config::{Config, Publish};
 use crate::database::{Catalogue, Session};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
 use crate::output::abbreviate;
+use crate::plan::relational::{Block, Body, Select};
+use crate::plan::scalar::Scalar;
 use crate::plan::{Layers, Mapping, Options, Planner, Triple, View};
 use crate::rules::{self, Rules, Source, r2rml};
 use crate::sparql::Reader;
-use crate::sql::{self, Sql, Dialect};
+use crate::sql::{self, Dialect, Sql};
 use crate::stem::quads::{self, Contents};
 use crate::stem::{Base, Findings, Naming, Stem};
 use crate::vocabulary::PREFIXES;
+use crate::waiting::require_thread;
 
 /// The configuration, with the texts of the files that it names.
 #[derive(Clone)]
@@ -110,10 +111,11 @@ impl Publication {
             table_views,
             r2rml_views,
             compiled: Default::default(),
- survey: None,
+            survey: None,
         };
         let usual = publication.compiled(Contents::default(), false)?;
-        let surveys: Vec<_> = usual.published.views().flat_map(|view| view.with_foreign_iris(publication.base().as_str()).1).collect();
+        let surveys: Vec<_> =
+            usual.published.views().flat_map(|view| view.with_foreign_iris(publication.base().as_str()).1).collect();
         if !surveys.is_empty() {
             let block = Block { conditions: vec![Scalar::or(surveys)], ..Block::default() };
             let sql = Sql::of(&Body::single(Select { block, ..Select::default() }), &*publication.dialect);
@@ -167,11 +169,14 @@ impl Publication {
     }
 
     pub(super) fn compiled(&self, contents: Contents, surveyed: bool) -> Result<Arc<Compiled>> {
-        let slot = &self.compiled[usize::from(contents.stem_vocabulary) + 2 * usize::from(contents.foreign_values) + 4 * usize::from(surveyed)];
-        slot.get().cloned().map_or_else(
-            || self.compile(contents, surveyed).map(|compiled| Arc::clone(slot.get_or_init(|| Arc::new(compiled)))),
-            Ok,
-        )
+        let slot = &self.compiled[usize::from(contents.stem_vocabulary)
+            + 2 * usize::from(contents.foreign_values)
+            + 4 * usize::from(surveyed)];
+        if let Some(compiled) = slot.get() {
+            return Ok(Arc::clone(compiled));
+        }
+        require_thread()?;
+        self.compile(contents, surveyed).map(|compiled| Arc::clone(slot.get_or_init(|| Arc::new(compiled))))
     }
 
     pub fn usual_mapping(&self) -> &Mapping {

@@ -9,7 +9,7 @@ use super::answer::Terms;
 use crate::database::{Flow, Kind, Value};
 use crate::error::{Error, Result};
 use crate::plan::scalar::{Field, Type};
-use crate::plan::{Completion, Reference, Fetch, Layout, Piece, Shape, Spelling, Template, datatype};
+use crate::plan::{Completion, Fetch, Layout, Piece, Reference, Shape, Spelling, Template, datatype};
 use crate::sparql::algebra::Variable;
 use crate::sparql::evaluate;
 use crate::xsd::text::Hash;

@@ -1,6 +1,6 @@
 //! The database and what is published from it now. It follows changes of the schema, and can be reloaded.
 
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use super::survey::Survey;
@@ -9,6 +9,7 @@ use crate::database::{Address, Catalogue, Connection, Database, Session, Stateme
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
 use crate::stem::quads::is_quad_table;
+use crate::waiting::require_thread;
 
 /// The schema is looked at before a request if this long has passed…
 const LEAST_INTERVAL: Duration = Duration::from_millis(10);
@@ -31,7 +32,9 @@ struct Watch {
 
 impl Service {
     pub fn open(addresses: Vec<Address>, settings: Settings) -> Result<Self> {
-        let database = Database::new(addresses, settings.config.server.slow_statement.0);
+        let server = &settings.config.server;
+        let most_idle = server.page_connections.max(server.query_connections).get();
+        let database = Database::new(addresses, most_idle, server.slow_statement.0);
         let (publication, watch) = load(&database, settings)?;
         Ok(Self { database, current: RwLock::new(Arc::new(publication)), watch: Mutex::new(watch) })
     }
@@ -107,11 +110,17 @@ impl Service {
         publication
     }
 
+    fn watch(&self) -> Result<MutexGuard<'_, Watch>> {
+        self.watch
+            .try_lock()
+            .or_else(|_| require_thread().map(|()| self.watch.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+
     /// Read with its old type, a changed column would give wrong literals and no error.
     fn follow_schema(&self, session: &mut Session<'_>) -> Result<()> {
-        let (start, lock) = (Instant::now(), || self.watch.lock().unwrap_or_else(PoisonError::into_inner));
+        let start = Instant::now();
         {
-            let mut watch = lock();
+            let mut watch = self.watch()?;
             if watch.version.is_some() && start < watch.due {
                 return Ok(());
             }
@@ -121,11 +130,13 @@ impl Service {
         let asked = Instant::now();
         let version = Some(session.schema_version()?);
         // Other requests wait here while the publication is rebuilt, which is what keeps them right.
-        let mut watch = lock();
-        watch.due = Instant::now() + (asked.elapsed() * COST_FACTOR).clamp(LEAST_INTERVAL, Duration::from_secs(2));
+        let mut watch = self.watch()?;
         if watch.version == version {
+            watch.due = Instant::now() + (asked.elapsed() * COST_FACTOR).clamp(LEAST_INTERVAL, Duration::from_secs(2));
             return Ok(());
         }
+        watch.due = start;
+        require_thread()?;
         let (old, catalogue) =
             (self.publication(), within(session.with_connection(Connection::catalogue)?, &watch.approved));
         if !catalogue.is_like(&old.catalogue) {

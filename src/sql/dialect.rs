@@ -2,8 +2,8 @@
 
 use super::{mysql::MySql, postgres::Postgres, sqlite::Sqlite};
 use crate::database::{ColumnType, Engine, Kind, Parameter, Platform, Storage};
-use crate::plan::{Abilities, SCHEME};
 use crate::plan::scalar::{Operation, Scalar, TRUE, Type};
+use crate::plan::{Abilities, SCHEME};
 
 pub fn for_platform(platform: Platform) -> Box<dyn Dialect> {
     match platform.engine {

@@ -53,7 +53,7 @@ impl Dialect for MySql {
             (Operation::Printed(_), [x]) => format!("CAST({x} AS CHAR)"),
             // Up to a quarter of `max_sort_length`, in characters, is sure to be compared.
             (Operation::Fingerprint, [x]) => format!("IF(LENGTH({x}) > 4000, SHA2({x}, 256), '')"),
-(Operation::Exact(kind), [x]) if kind.is_textual() => exact(x),
+            (Operation::Exact(kind), [x]) if kind.is_textual() => exact(x),
             (Operation::Output(Type::Stored(column)), [x])
                 if column.kind.is_textual() && !matches!(column.storage, Storage::Plain | Storage::Comparable) =>
             {

@@ -32,7 +32,7 @@ impl Dialect for Postgres {
             (Operation::WithPadding, [x]) => in_c(&format!("textin(bpcharout({x}))")),
             (Operation::Lexical(data_type), [x]) => lexical(data_type, &x.sql)?,
             (Operation::Printed(_), [x]) => format!("{x}::text"),
-(Operation::Exact(kind), [x]) if kind.is_textual() => in_c(&x.sql),
+            (Operation::Exact(kind), [x]) if kind.is_textual() => in_c(&x.sql),
             (Operation::Exact(_), [x]) => x.sql.clone(),
             (Operation::Output(data_type), [x]) => output(data_type, &x.sql),
             (Operation::Convert { to: Kind::Integer, .. }, [x]) => format!("{}::numeric", enclosed(&x.sql)),

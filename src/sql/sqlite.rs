@@ -33,7 +33,7 @@ impl Dialect for Sqlite {
             (Operation::Value(column, kind), [x]) => value(column, *kind, x),
             (Operation::Lexical(data_type), [x]) => lexical(data_type, x),
             (Operation::Printed(column), [x]) => lexical(&Type::Stored(column.clone()), x),
-(Operation::Exact(kind), [x]) => exact(*kind, x),
+            (Operation::Exact(kind), [x]) => exact(*kind, x),
             (Operation::Output(_), [x]) => x.sql.clone(),
             (Operation::Convert { from, to }, [x]) => convert(*from, *to, x),
             (Operation::Respell, [x]) => format!("stemgraph_double(stemgraph_spell_float({x}))"),

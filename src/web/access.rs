@@ -11,6 +11,9 @@ use sha2::{Digest, Sha256};
 use super::reply::{Refusal, Reply};
 use crate::config::Config;
 
+/// A script on another site sees these only if it is told that it may.
+static EXPOSED: [HeaderName; 4] = [header::ETAG, header::LINK, header::LOCATION, header::RETRY_AFTER];
+
 pub fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
@@ -78,6 +81,9 @@ pub fn with_cors(reply: Reply, headers: &HeaderMap, config: &Config, is_prefligh
     };
     match origin.map(|origin| (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin)) {
         None => reply,
+        Some((name, origin)) if !is_preflight && !reply.headers.iter().any(|(name, _)| EXPOSED.contains(name)) => {
+            reply.with(name, origin)
+        }
         Some((name, origin)) if !is_preflight => {
             reply.with(name, origin).with(header::ACCESS_CONTROL_EXPOSE_HEADERS, "ETag, Link, Location, Retry-After")
         }

@@ -33,7 +33,9 @@ impl Parameters {
     pub fn read(&mut self, encoded: &[u8]) -> Result<()> {
         let decode = |part: &[u8]| {
             let spaced: Vec<_> = part.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-            String::from_utf8(percent_encoding::percent_decode(&spaced).collect())
+            let mut bytes = Vec::with_capacity(spaced.len());
+            percent_encoding::percent_decode(&spaced).for_each(|byte| bytes.push(byte));
+            String::from_utf8(bytes)
         };
         for pair in encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()) {
             let mut parts = pair.splitn(2, |&byte| byte == b'=');

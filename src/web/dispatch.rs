@@ -1,4 +1,4 @@
-//! The one handler that actix calls: it guards, reads the request, hands it to a worker, and sends what comes back.
+//! The one handler that actix calls: it guards, reads the request, has it answered, and sends what comes back.
 
 use std::io;
 use std::sync::Arc;
@@ -16,9 +16,13 @@ use super::exchange::{Answer, Exchange, Incoming};
 use super::reply::{Refusal, Reply};
 use super::routes::Route;
 use super::{Site, access, discovery};
+use crate::config::Config;
 use crate::deadline::Deadline;
 use crate::error::Error;
 use crate::query::Publication;
+use crate::waiting::on_loop;
+
+const MOST_SHORT_BYTES: usize = 16 << 10;
 
 /// How much of a body past the limit is read and thrown away, so that its sender gets to see the status.
 const MOST_DISCARDED: usize = 16 << 20;
@@ -128,11 +132,36 @@ async fn answer(
         accept: joined(header::ACCEPT),
         if_none_match: joined(header::IF_NONE_MATCH),
     };
-    let (sender, receiver) = oneshot::channel();
-    let (shared, own_deadline) = (Arc::clone(&site), deadline.clone());
-    let _ticket = lane
-        .submit(move || Exchange::new(&shared, incoming, own_deadline, sender).answer())
-        .map_err(|error| Refusal::of(&error))?;
+    let incoming = Arc::new(incoming);
+    let exchange = || {
+        let (site, incoming, deadline) = (Arc::clone(&site), Arc::clone(&incoming), deadline.clone());
+        let (sender, receiver) = oneshot::channel();
+        (move || Exchange::new(&site, &incoming, deadline, sender).answer(), receiver)
+    };
+    if let Some(turn) = may_be_short(&incoming, &site).then(|| lane.take_turn()).flatten() {
+        let (work, receiver) = exchange();
+        // It outlives this handler, so that it can stop its statement when the client has gone.
+        actix_web::rt::spawn(on_loop(lane.stack_bytes, move || {
+            work();
+            drop(turn);
+        }));
+        if let Some(answer) = received(receiver, deadline, config).await? {
+            return Ok(answer);
+        }
+    }
+    let (work, receiver) = exchange();
+    let _ticket = lane.submit(work).map_err(|error| Refusal::of(&error))?;
+    received(receiver, deadline, config).await?.ok_or_else(|| Refusal::of(&Error::NeedsThread))
+}
+
+/// Whether to try it on this event loop first. SQLite would do its work there, where a server does it elsewhere.
+fn may_be_short(incoming: &Incoming, site: &Site) -> bool {
+    site.service.address().file().is_none()
+        && matches!(incoming.route, Route::Document(_) | Route::Sparql)
+        && incoming.parameters.all("query").all(|query| query.len() <= MOST_SHORT_BYTES)
+}
+
+async fn received<T>(receiver: oneshot::Receiver<T>, deadline: &Deadline, config: &Config) -> Result<T, Refusal> {
     let answered = match deadline.remaining() {
         Some(remaining) => tokio::time::timeout(remaining + GRACE, receiver)
             .await

@@ -1,13 +1,14 @@
-//! One request on its worker thread, and the ways to answer it: whole, or as a stream.
+//! One request that needs the database, and the ways to answer it: whole, or as a stream.
 
 use std::cell::Cell;
 use std::io;
 
 use actix_web::http::header;
 use actix_web::http::{Method, StatusCode};
-use md5::{Digest, Md5};
+
 use oxrdf::NamedNode;
 use tokio::sync::{mpsc, oneshot};
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::Site;
 use super::address::Parameters;
@@ -19,6 +20,7 @@ use crate::error::{Error, Result};
 use crate::output::{Format, Output};
 use crate::publish::paging::with_parameters;
 use crate::query::{Publication, Request};
+use crate::waiting::Driver;
 
 pub const DOCUMENT_FORMATS: [Format; 7] =
     [Format::Turtle, Format::NTriples, Format::JsonLd, Format::RdfXml, Format::NQuads, Format::TriG, Format::Html];
@@ -49,14 +51,19 @@ impl From<Reply> for Answer {
 
 pub struct Exchange<'a> {
     pub site: &'a Site,
-    pub incoming: Incoming,
+    pub incoming: &'a Incoming,
     pub deadline: Deadline,
-    /// Taken when the status has been sent.
-    sender: Cell<Option<oneshot::Sender<Answer>>>,
+    /// Taken when the status has been sent. It is sent no answer if the request needs a thread.
+    sender: Cell<Option<oneshot::Sender<Option<Answer>>>>,
 }
 
 impl<'a> Exchange<'a> {
-    pub fn new(site: &'a Site, incoming: Incoming, deadline: Deadline, sender: oneshot::Sender<Answer>) -> Self {
+    pub fn new(
+        site: &'a Site,
+        incoming: &'a Incoming,
+        deadline: Deadline,
+        sender: oneshot::Sender<Option<Answer>>,
+    ) -> Self {
         Self { site, incoming, deadline, sender: Cell::new(Some(sender)) }
     }
 
@@ -77,9 +84,11 @@ impl<'a> Exchange<'a> {
             self.site.service.suspect_schema();
         }
         match (self.sender.take(), outcome) {
-            (Some(sender), Ok(reply)) => drop(sender.send(reply.into())),
+            (Some(sender), Ok(reply)) => drop(sender.send(Some(reply.into()))),
+            (Some(sender), Err(Error::NeedsThread)) => return drop(sender.send(None)),
             (Some(sender), Err(error)) => {
-                drop(sender.send(Refusal::of(&error).reply(&self.site.service.publication(), self.wants_html()).into()))
+                let reply = Refusal::of(&error).reply(&self.site.service.publication(), self.wants_html());
+                drop(sender.send(Some(reply.into())));
             }
             (None, Err(error)) if !matches!(self.deadline.check(), Err(Error::Cancelled)) => {
                 self.site.metrics.record_abort();
@@ -145,8 +154,7 @@ impl<'a> Exchange<'a> {
 
     /// The tag is weak because compression changes the bytes. It depends on nothing but them, so all servers agree on it.
     pub fn validated(&self, publication: &Publication, reply: Reply, variant: &str) -> Reply {
-        let (server, tag) =
-            (&publication.config().server, format!("\"{}-{variant}\"", hex::encode(&Md5::digest(&reply.body)[..12])));
+        let (server, tag) = (&publication.config().server, format!("\"{:032x}-{variant}\"", xxh3_128(&reply.body)));
         let audience = if server.token.is_some() || publication.config().base.is_none() { "private" } else { "public" };
         let is_known = self
             .incoming
@@ -172,17 +180,17 @@ impl<'a> Exchange<'a> {
                 return stream.send(Some(chunk));
             }
             let (chunks, rest) = mpsc::channel(QUEUED_CHUNKS);
-            let timer = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+            let driver = Driver::new()?;
             open = Some(Stream {
                 chunks,
-                timer,
+                driver,
                 deadline: self.deadline.clone(),
                 patience: publication.config().limits.stalled_reader.0,
             });
             let answer = Answer { reply: Reply { body: chunk, ..head.take().unwrap_or_default() }, rest: Some(rest) };
             self.sender
                 .take()
-                .and_then(|sender| sender.send(answer).ok())
+                .and_then(|sender| sender.send(Some(answer)).ok())
                 .ok_or_else(|| io::Error::other("the client has gone"))
         };
         let mut out = Output::new(&mut send);
@@ -199,19 +207,17 @@ impl<'a> Exchange<'a> {
 
     /// The head of a streamed answer, for `HEAD`, without starting the work.
     pub fn head_only(&self, head: Reply) -> Reply {
-        self.sender.take().into_iter().for_each(|sender| {
-            drop(sender.send(Answer {
-                reply: Reply { headers: head.headers.clone(), ..Reply::default() },
-                rest: Some(mpsc::channel(1).1),
-            }))
-        });
+        let reply = Reply { headers: head.headers.clone(), ..Reply::default() };
+        if let Some(sender) = self.sender.take() {
+            drop(sender.send(Some(Answer { reply, rest: Some(mpsc::channel(1).1) })));
+        }
         head
     }
 }
 
 struct Stream {
     chunks: mpsc::Sender<Option<Vec<u8>>>,
-    timer: tokio::runtime::Runtime,
+    driver: Driver,
     deadline: Deadline,
     patience: std::time::Duration,
 }
@@ -219,8 +225,8 @@ struct Stream {
 impl Stream {
     fn send(&self, chunk: Option<Vec<u8>>) -> io::Result<()> {
         let sent = self
-            .timer
-            .block_on(self.deadline.guard(self.chunks.send_timeout(chunk, self.patience)))
+            .driver
+            .wait(self.deadline.guard(self.chunks.send_timeout(chunk, self.patience)))
             .map_err(io::Error::other)?;
         sent.map_err(|_| {
             io::Error::other("the client has gone, or has stopped reading (setting: limits.stalled_reader)")

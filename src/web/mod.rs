@@ -1,7 +1,7 @@
 //! HTTP: routes, negotiation and statuses. Only this module knows actix-web, and it knows no SQL.
 //!
-//! actix's threads only move bytes. A request that needs the database is answered on a worker thread, which holds
-//! one connection at a time.
+//! A request that needs the database holds one connection at a time. With a cached plan, it is answered on actix's
+//! event loop; anything that takes computing is answered on a worker thread.
 
 mod access;
 mod address;
@@ -31,6 +31,9 @@ use crate::query::{Publication, Request, Service};
 
 /// A dump can take hours, so dumps have connections of their own, and few.
 const DUMP_CONNECTIONS: usize = 2;
+
+/// Each event loop has idle connections of its own.
+const MOST_LOOPS: usize = 8;
 
 pub struct Site {
     pub service: Service,
@@ -81,7 +84,7 @@ impl Site {
         let outcome = HttpServer::new(move || {
             App::new().app_data(site.clone()).wrap(Compress::default()).default_service(web::to(dispatch::handle))
         })
-        .workers(std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2)))
+        .workers(std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MOST_LOOPS)))
         // Without this, a handler would not notice that its client has gone.
         .h1_allow_half_closed(false)
         .tcp_nodelay(true)

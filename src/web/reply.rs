@@ -67,7 +67,7 @@ impl Refusal {
             Error::NotFound(_) => StatusCode::NOT_FOUND,
             Error::NotAcceptable(_) => StatusCode::NOT_ACCEPTABLE,
             Error::Upstream(_) => StatusCode::BAD_GATEWAY,
-            Error::Busy(_) | Error::Outdated => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Busy(_) | Error::Outdated | Error::NeedsThread => StatusCode::SERVICE_UNAVAILABLE,
             Error::Timeout(_) => StatusCode::GATEWAY_TIMEOUT,
             Error::Unavailable(_) => {
                 tracing::warn!(%error, "the database is not available");

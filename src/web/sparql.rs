@@ -18,6 +18,7 @@ use crate::query::Request;
 use crate::sparql::Dataset;
 use crate::sparql::algebra::Form;
 use crate::templates::{self, Outcome, Page, Results};
+use crate::waiting::require_thread;
 
 const DATASET_PARAMETERS: [&str; 2] = ["default-graph-uri", "named-graph-uri"];
 /// A browser is shown no more than this, and offered the rest as a download.
@@ -40,14 +41,19 @@ impl Exchange<'_> {
                 let body = description::service(&publication).to_bytes(format, &publication.prefixes)?;
                 Ok(self.cacheable(&publication, format, body, &publication.base().join("sparql"), None))
             }
-            Some(text) => self.site.service.with_survey(&self.deadline, |request| self.query(request, text, dataset.clone())),
+            Some(text) => {
+                self.site.service.with_survey(&self.deadline, |request| self.query(request, text, dataset.clone()))
+            }
         }
     }
 
     fn query(&self, mut request: Request<'_>, text: &str, dataset: Option<Dataset>) -> Result<Reply> {
         let job = request.prepare_text(text, dataset)?;
         let format = self.format(formats_of(&job))?;
-        let mut head = Reply::new(format.media_type(), "").with(header::CACHE_CONTROL, "no-cache");
+        let mut head = Reply::new(format.media_type(), "");
+        if self.incoming.method != Method::POST {
+            head = head.with(header::CACHE_CONTROL, "no-cache");
+        }
         if format == Format::Sheet || self.parameter("download")?.is_some() {
             let name = format!("attachment; filename=\"results.{}\"", format.extension());
             head = head.with(header::CONTENT_DISPOSITION, name);
@@ -68,6 +74,7 @@ impl Exchange<'_> {
     }
 
     fn editor(&self, request: &mut Request<'_>, text: Option<&str>, dataset: Option<Dataset>) -> Result<Reply> {
+        require_thread()?;
         let (overview, publication) = (self.site.overview(request), request.publication.clone());
         let outcome = text.map(|text| self.results(request, text, dataset).map_err(|error| Refusal::of(&error)));
         let address =

@@ -13,7 +13,7 @@ pub struct Workers {
     pub name: &'static str,
     most_threads: usize,
     most_waiting: usize,
-    stack_bytes: usize,
+    pub stack_bytes: usize,
     state: Arc<Mutex<State>>,
 }
 
@@ -37,6 +37,19 @@ impl Drop for Ticket {
     }
 }
 
+/// Counts as a running task until it is dropped.
+pub struct Turn(Arc<Mutex<State>>);
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        let mut state = lock(&self.0);
+        state.busy -= 1;
+        if !state.tasks.is_empty() {
+            state.idle.pop().iter().for_each(Thread::unpark);
+        }
+    }
+}
+
 fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
     state.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -44,6 +57,15 @@ fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
 impl Workers {
     pub fn new(name: &'static str, most_threads: usize, most_waiting: usize, stack_bytes: usize) -> Self {
         Self { name, most_threads, most_waiting, stack_bytes, state: Arc::default() }
+    }
+
+    /// For work that the caller does itself. None if it would have to wait.
+    pub fn take_turn(&self) -> Option<Turn> {
+        let mut state = lock(&self.state);
+        (state.busy + state.tasks.len() < self.most_threads).then(|| {
+            state.busy += 1;
+            Turn(Arc::clone(&self.state))
+        })
     }
 
     pub fn submit(&self, task: impl FnOnce() + Send + 'static) -> Result<Ticket> {
@@ -56,12 +78,12 @@ impl Workers {
         }
         let sleeper = state.idle.pop();
         if sleeper.is_none() && state.threads.len() < self.most_threads.min(state.busy + state.tasks.len() + 1) {
-            let shared = Arc::clone(&self.state);
+            let (shared, most_busy) = (Arc::clone(&self.state), self.most_threads);
             state.threads.push(
                 thread::Builder::new()
                     .name(self.name.into())
                     .stack_size(self.stack_bytes)
-                    .spawn(move || work(&shared))?,
+                    .spawn(move || work(&shared, most_busy))?,
             );
         }
         state.next_ticket += 1;
@@ -91,10 +113,12 @@ impl Workers {
     }
 }
 
-fn work(shared: &Mutex<State>) {
+fn work(shared: &Mutex<State>, most_busy: usize) {
     let mut state = lock(shared);
     while !state.stopping {
-        if let Some((_, task)) = state.tasks.pop_front() {
+        if state.busy < most_busy
+            && let Some((_, task)) = state.tasks.pop_front()
+        {
             state.busy += 1;
             drop(state);
             // A bug costs one request: its client is told, since the task's end of the channel is dropped.

@@ -25,10 +25,17 @@ impl Client {
     }
 
     /// `path` is relative to the home page. A transfer that is cut off is an error.
-    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &str) -> Result<Response, ureq::Error> {
+    pub fn send(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &str,
+    ) -> Result<Response, ureq::Error> {
         let request = Request::builder().method(method).uri(self.home.join(path).unwrap().as_str());
         let request = headers.iter().fold(request, |request, &(name, value)| request.header(name, value));
-        let sent = if body.is_empty() { self.agent.run(request.body(())?) } else { self.agent.run(request.body(body)?) };
+        let sent =
+            if body.is_empty() { self.agent.run(request.body(())?) } else { self.agent.run(request.body(body)?) };
         let (head, body) = sent?.into_parts();
         let body = body.into_with_config().limit(u64::MAX).lossy_utf8(true).read_to_string()?;
         Ok(Response { status: head.status.as_u16(), headers: head.headers, body })

@@ -117,7 +117,9 @@ impl Connection {
                 Link::MySql(link)
             } else {
                 let file = SqliteConnectOptions::new().filename(url).create_if_missing(true);
-                Link::Sqlite(SqliteConnection::connect_with(&file.foreign_keys(false).pragma("synchronous", "off")).await?)
+                Link::Sqlite(
+                    SqliteConnection::connect_with(&file.foreign_keys(false).pragma("synchronous", "off")).await?,
+                )
             })
         })?;
         Ok(Self { link, runtime })

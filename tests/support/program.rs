@@ -68,7 +68,8 @@ impl Project {
         let log = NamedTempFile::new().unwrap();
         let mut command = self.command(&[&["serve", "--listen", "127.0.0.1:0"], arguments].concat());
         let mut process = command.stderr(File::create(&log).unwrap()).spawn().unwrap();
-        let (announcement, mut home) = (regex::Regex::new(r#"(?:Browse:  |"home":")(http://[^"\s]+)["\s]"#).unwrap(), None);
+        let (announcement, mut home) =
+            (regex::Regex::new(r#"(?:Browse:  |"home":")(http://[^"\s]+)["\s]"#).unwrap(), None);
         eventually("the server starts or fails", || {
             home = announcement.captures(&fs::read_to_string(&log).unwrap()).map(|found| found[1].to_owned());
             home.is_some() || process.try_wait().unwrap().is_some()

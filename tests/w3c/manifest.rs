@@ -74,8 +74,13 @@ impl Index {
     }
 
     fn listed(&self, name: &str) -> Vec<&Term> {
-        let cells = |head| std::iter::successors(Some(head), |&cell| self.objects(cell, rdf::REST.as_str(), "").first());
-        self.all(MANIFEST, name).into_iter().flat_map(cells).flat_map(|cell| self.objects(cell, rdf::FIRST.as_str(), "")).collect()
+        let cells =
+            |head| std::iter::successors(Some(head), |&cell| self.objects(cell, rdf::REST.as_str(), "").first());
+        self.all(MANIFEST, name)
+            .into_iter()
+            .flat_map(cells)
+            .flat_map(|cell| self.objects(cell, rdf::FIRST.as_str(), ""))
+            .collect()
     }
 }
 
@@ -91,10 +96,12 @@ pub fn text(term: &Term) -> &str {
 pub fn tests(root: &Path, manifest: &str) -> Vec<Test> {
     let manifest = File::at(root, manifest);
     let (index, folder) = (Index::of(&manifest.quads()), manifest.iri[HOME.len()..].rsplit_once('/').unwrap().0);
-    let mut found: Vec<_> = index.listed("include").into_iter().flat_map(|included| tests(root, text(included))).collect();
+    let mut found: Vec<_> =
+        index.listed("include").into_iter().flat_map(|included| tests(root, text(included))).collect();
     for entry in index.listed("entries") {
         let (action, file) = (&index.objects(entry, MANIFEST, "action")[0], |term| File::at(root, text(term)));
-        let kind = text(&index.objects(entry, rdf::TYPE.as_str(), "")[0]).trim_start_matches(MANIFEST).trim_end_matches("11");
+        let kind =
+            text(&index.objects(entry, rdf::TYPE.as_str(), "")[0]).trim_start_matches(MANIFEST).trim_end_matches("11");
         let expectation = match kind {
             "PositiveSyntaxTest" => Expectation::Parses,
             "NegativeSyntaxTest" => Expectation::IsRefused,
@@ -112,7 +119,12 @@ pub fn tests(root: &Path, manifest: &str) -> Vec<Test> {
         }
         data.sort();
         data.dedup();
-        found.push(Test { name: format!("{folder}/{}", text(entry).rsplit('#').next().unwrap()), query, data, expectation });
+        found.push(Test {
+            name: format!("{folder}/{}", text(entry).rsplit('#').next().unwrap()),
+            query,
+            data,
+            expectation,
+        });
     }
     found
 }
@@ -121,6 +133,7 @@ pub fn tests(root: &Path, manifest: &str) -> Vec<Test> {
 fn graphs_named_by(query: &File, root: &Path) -> Vec<File> {
     let parsed = spargebra::SparqlParser::new().with_base_iri(&query.iri).unwrap().parse_query(&query.text());
     let dataset = parsed.ok().and_then(|query| query.dataset().cloned());
-    let graphs = dataset.into_iter().flat_map(|dataset| dataset.default.into_iter().chain(dataset.named.into_iter().flatten()));
+    let graphs =
+        dataset.into_iter().flat_map(|dataset| dataset.default.into_iter().chain(dataset.named.into_iter().flatten()));
     graphs.map(|graph| File::at(root, graph.as_str())).collect()
 }

@@ -49,7 +49,8 @@ fn the_query_tests_pass() {
         for group in tests.chunk_by(|a, b| a.data == b.data) {
             database.execute("DELETE FROM stemgraph_quads");
             for (file, is_named) in &group[0].data {
-                let arguments = ["load", &database.url, file.path.to_str().unwrap(), "--base", &file.iri, "--graph", &file.iri];
+                let arguments =
+                    ["load", &database.url, file.path.to_str().unwrap(), "--base", &file.iri, "--graph", &file.iri];
                 project.run(&arguments[..if *is_named { 7 } else { 5 }]);
             }
             let faults = group.iter().filter_map(|test| Some((test, check(test, &project, &database.url).err()?)));
@@ -64,7 +65,8 @@ fn check(test: &Test, project: &Project, database: &str) -> Result<(), String> {
     let base = &test.query.iri[..=test.query.iri.rfind('/').unwrap()];
     let arguments = ["query", database, "--base", base, "--query-file", test.query.path.to_str().unwrap()];
     let Expectation::Answer { result, may_repeat_less } = &test.expectation else {
-        let (output, code) = (project.attempt(&arguments), i32::from(matches!(test.expectation, Expectation::IsRefused)));
+        let (output, code) =
+            (project.attempt(&arguments), i32::from(matches!(test.expectation, Expectation::IsRefused)));
         return if output.status.code() == Some(code) { Ok(()) } else { Err(format!("{output:?}")) };
     };
     let ask = |format| project.run(&[&arguments[..], &["--format", format]].concat());
@@ -82,7 +84,8 @@ fn check(test: &Test, project: &Project, database: &str) -> Result<(), String> {
     };
     let text = test.query.text().to_lowercase().split_whitespace().collect::<Vec<_>>().join(" ");
     let ordered = text.rsplit('}').next().unwrap().contains("order by");
-    let is_computed = |name: &str| RESPELT.contains(&test.name.as_str()) || text.contains(&format!("as ?{}", name.to_lowercase()));
+    let is_computed =
+        |name: &str| RESPELT.contains(&test.name.as_str()) || text.contains(&format!("as ?{}", name.to_lowercase()));
     let [got, want] = [got, want].map(|answer| answer.canonical(ordered, *may_repeat_less, &is_computed));
     if got == want { Ok(()) } else { Err(format!("got\n{got}want\n{want}")) }
 }

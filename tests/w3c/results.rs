@@ -31,17 +31,27 @@ impl Answer {
         if !quads.iter().any(|quad| text(&quad.object).starts_with(RESULT_SET)) {
             return Self::Graph(quads);
         }
-        let (mut solutions, one) = (index.all(RESULT_SET, "solution"), |node, name| index.objects(node, RESULT_SET, name).first());
+        let (mut solutions, one) =
+            (index.all(RESULT_SET, "solution"), |node, name| index.objects(node, RESULT_SET, name).first());
         solutions.sort_by_key(|solution| one(solution, "index").map(|place| text(place).parse::<u32>().unwrap()));
         let binding = |node| (text(one(node, "variable").unwrap()).into(), one(node, "value").unwrap().clone());
-        Self::Solutions(solutions.into_iter().map(|node| index.objects(node, RESULT_SET, "binding").iter().map(binding).collect()).collect())
+        Self::Solutions(
+            solutions
+                .into_iter()
+                .map(|node| index.objects(node, RESULT_SET, "binding").iter().map(binding).collect())
+                .collect(),
+        )
     }
 
     pub fn read(text: &str, format: QueryResultsFormat) -> Self {
-        let bindings = |solution: sparesults::QuerySolution| solution.iter().map(|(name, term)| (name.as_str().into(), term.clone())).collect();
+        let bindings = |solution: sparesults::QuerySolution| {
+            solution.iter().map(|(name, term)| (name.as_str().into(), term.clone())).collect()
+        };
         match QueryResultsParser::from_format(format).for_slice(text).unwrap() {
             SliceQueryResultsParserOutput::Boolean(value) => Self::boolean(value),
-            SliceQueryResultsParserOutput::Solutions(solutions) => Self::Solutions(solutions.map(Result::unwrap).map(bindings).collect()),
+            SliceQueryResultsParserOutput::Solutions(solutions) => {
+                Self::Solutions(solutions.map(Result::unwrap).map(bindings).collect())
+            }
         }
     }
 
@@ -61,7 +71,12 @@ impl Answer {
                     let (node, place) = (BlankNode::default(), Literal::from(if ordered { place } else { 0 }));
                     solution.into_iter().chain([("-place".into(), place.into())]).map(move |(name, term)| {
                         let term = if by_value(&name) { respelt(term) } else { term };
-                        Quad::new(node.clone(), NamedNode::new_unchecked(format!("urn:variable:{name}")), term, GraphName::DefaultGraph)
+                        Quad::new(
+                            node.clone(),
+                            NamedNode::new_unchecked(format!("urn:variable:{name}")),
+                            term,
+                            GraphName::DefaultGraph,
+                        )
                     })
                 });
                 Dataset::from_iter(quads)
@@ -76,7 +91,10 @@ fn respelt(term: Term) -> Term {
     match &term {
         Term::Literal(number) if [xsd::INTEGER, xsd::DECIMAL, xsd::FLOAT, xsd::DOUBLE].contains(&number.datatype()) => {
             let value = number.value().parse::<f64>();
-            value.map_or_else(|_| term.clone(), |value| Literal::new_typed_literal(value.to_string(), number.datatype()).into())
+            value.map_or_else(
+                |_| term.clone(),
+                |value| Literal::new_typed_literal(value.to_string(), number.datatype()).into(),
+            )
         }
         _ => term,
     }

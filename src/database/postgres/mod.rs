@@ -21,8 +21,11 @@ const SETTINGS: [(&str, &str); 6] = [
     ("jit", "off"),
 ];
 
-/// The built-in cost of a look-up is that of a spinning disk, and makes joins along keys read whole tables.
-const FAST_STORAGE: &str = "SELECT set_config('random_page_cost', '1.1', false) WHERE current_setting('random_page_cost') = '4'";
+/// Two of the planner's guesses make joins along keys read whole tables: that a look-up costs what it does on a
+/// spinning disk, and that a path's frontier is ten times its start. They are changed only where nobody has set them.
+const GUESSES: &str = "SELECT set_config(name, better, false)
+    FROM (VALUES ('random_page_cost', '4', '1.1'), ('recursive_worktable_factor', '10', '1')) AS s (name, built_in, better)
+    WHERE current_setting(name, true) = built_in";
 
 /// A standby does not list the transactions under way, so only a snapshot without any tells one state of the data.
 pub const DATA_VERSION: &str =
@@ -31,7 +34,8 @@ pub const DATA_VERSION: &str =
 /// The statement, with no rows unless the data is of this version.
 pub fn only_in_version(statement: &Statement, version: &str) -> Statement {
     let parameters = [&statement.parameters[..], &[Value::text(version)]].concat();
-    let sql = format!("SELECT * FROM ({}) AS q WHERE pg_current_snapshot()::text = ${}", statement.sql, parameters.len());
+    let sql =
+        format!("SELECT * FROM ({}) AS q WHERE pg_current_snapshot()::text = ${}", statement.sql, parameters.len());
     Statement { sql, parameters }
 }
 
@@ -58,7 +62,7 @@ pub async fn connect(url: &Url, access: Access) -> sqlx::Result<Link> {
     let pooled = direct.try_get::<Option<&str>, _>(0)? != Some("on");
     if !pooled {
         let read_only = if access == Access::ReadOnly { "SET default_transaction_read_only = on;" } else { "" };
-        sqlx::raw_sql(AssertSqlSafe(settings("SET") + read_only + FAST_STORAGE)).execute(&mut connection).await?;
+        sqlx::raw_sql(AssertSqlSafe(settings("SET") + read_only + GUESSES)).execute(&mut connection).await?;
     }
     Ok(Link { connection, pooled, access, tag, plans: Plans::default() })
 }
@@ -69,7 +73,11 @@ fn settings(command: &str) -> String {
 
 impl Link {
     pub async fn choose_plan(&mut self, statement: &Statement) -> sqlx::Result<()> {
-        if self.pooled || self.access == Access::Write { Ok(()) } else { self.plans.choose(statement, &mut self.connection).await }
+        if self.pooled || self.access == Access::Write {
+            Ok(())
+        } else {
+            self.plans.choose(statement, &mut self.connection).await
+        }
     }
 
     pub fn begin(&self) -> String {

@@ -3,9 +3,10 @@
 //! By itself it plans anew unless the one plan looks at least as cheap, which costs a short statement several times
 //! its running time. Here it is enough that the one plan is cheap.
 
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 use std::num::NonZeroUsize;
 
+use foldhash::quality::RandomState;
 use lru::LruCache;
 use sqlx::postgres::PgConnection;
 use sqlx::{AssertSqlSafe, Row};
@@ -29,7 +30,7 @@ pub struct Plans {
 
 impl Default for Plans {
     fn default() -> Self {
-        Self { statements: LruCache::new(MOST_STATEMENTS), hasher: RandomState::new(), is_forced: false }
+        Self { statements: LruCache::new(MOST_STATEMENTS), hasher: RandomState::default(), is_forced: false }
     }
 }
 

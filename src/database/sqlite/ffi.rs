@@ -1,4 +1,4 @@
-//! The parts of SQLite's C interface that sqlx does not wrap. All of the program's `unsafe` code is here.
+//! The parts of SQLite's C interface that sqlx does not wrap.
 //!
 //! Every entry point takes the locked handle, so sqlx's worker thread is not using the connection meanwhile.
 
@@ -97,8 +97,8 @@ pub fn add_aggregate<A: Aggregate>(handle: &mut LockedSqliteHandle<'_>, name: &s
 }
 
 /// # Safety
-/// `value` must be an argument of the running function, and the result must not outlive that call.
-unsafe fn argument<'a>(value: *mut c::sqlite3_value) -> Value<'a> {
+/// `value` must be an argument of the running function or a column of the current row, and outlive the result.
+pub(super) unsafe fn argument<'a>(value: *mut c::sqlite3_value) -> Value<'a> {
     // SAFETY: by the contract above. The length is asked after the pointer, as SQLite requires.
     unsafe {
         let bytes = |start: *const u8| {
@@ -216,7 +216,7 @@ pub fn execute_script(handle: &mut LockedSqliteHandle<'_>, script: &str) -> Resu
 
 /// # Safety
 /// `text` must be null or end in NUL.
-unsafe fn copied(text: *const c_char) -> String {
+pub(super) unsafe fn copied(text: *const c_char) -> String {
     // SAFETY: by the contract above.
     if text.is_null() { String::new() } else { unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned() }
 }

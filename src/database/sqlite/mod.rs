@@ -3,28 +3,29 @@
 pub mod catalogue;
 mod ffi;
 mod functions;
+mod statements;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteRow};
-use sqlx::{ConnectOptions, Connection as _, Row, TypeInfo, ValueRef};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection};
+use sqlx::{ConnectOptions, Connection as _};
 
+use self::statements::Statements;
 use super::connection::message;
-use super::value::text_of;
-use super::{Access, Column, Value};
+use super::{Access, Column, Flow, RowSink, Statement};
 use crate::deadline::Deadline;
 use crate::text_file;
 
 /// Virtual machine steps between two looks at the deadline.
 const STEPS_BETWEEN_CHECKS: i32 = 20_000;
-/// SQLite compiles nested statements by recursion.
-const STACK_BYTES: usize = 64 << 20;
 
 pub struct Link {
+    /// Before the connection, so that it is dropped first.
+    statements: Statements,
     pub connection: SqliteConnection,
-    /// The deadline of the statement that may run; none stops it.
-    watched: Arc<Mutex<Option<Deadline>>>,
+    /// The deadline of the running statement.
+    watched: Arc<Mutex<Deadline>>,
 }
 
 fn options(path: &Path, access: Access) -> SqliteConnectOptions {
@@ -33,8 +34,6 @@ fn options(path: &Path, access: Access) -> SqliteConnectOptions {
         .read_only(access == Access::ReadOnly)
         .create_if_missing(access == Access::Write)
         .foreign_keys(false)
-        .row_buffer_size(512)
-        .thread_stack_size(STACK_BYTES)
         .collation("stemgraph_number", functions::compare_numerals)
         .disable_statement_logging()
 }
@@ -48,20 +47,33 @@ pub async fn connect(path: &Path, access: Access) -> sqlx::Result<Link> {
     let mut connection = options(path, access).connect().await?;
     // SQLite does not look at a file before the first statement.
     sqlx::raw_sql("SELECT 1 FROM sqlite_schema LIMIT 1").execute(&mut connection).await?;
-    let watched = Arc::new(Mutex::new(Some(Deadline::never())));
+    let watched = Arc::new(Mutex::new(Deadline::never()));
     let deadline = Arc::clone(&watched);
     let mut handle = connection.lock_handle().await?;
     handle.set_progress_handler(STEPS_BETWEEN_CHECKS, move || {
-        deadline.lock().is_ok_and(|deadline| deadline.as_ref().is_some_and(|deadline| deadline.check().is_ok()))
+        deadline.lock().is_ok_and(|deadline| deadline.check().is_ok())
     });
     functions::register(&mut handle)?;
+    // SAFETY: the link drops the statements first, and lends out only one of the two at a time. Each use of the
+    // connection is awaited to its end, so sqlx's thread is idle in between.
+    let statements = unsafe { Statements::new(handle.as_raw_handle()) };
     drop(handle);
-    Ok(Link { connection, watched })
+    Ok(Link { statements, connection, watched })
 }
 
 impl Link {
-    pub fn watch(&self, deadline: Option<&Deadline>) {
-        *self.watched.lock().unwrap_or_else(PoisonError::into_inner) = deadline.cloned();
+    pub fn run(&mut self, statement: &Statement, deadline: &Deadline, sink: &mut RowSink<'_>) -> Flow {
+        let watch =
+            |deadline| std::mem::replace(&mut *self.watched.lock().unwrap_or_else(PoisonError::into_inner), deadline);
+        let before = watch(deadline.clone());
+        let flow = deadline.check().and_then(|()| self.statements.run(statement, sink));
+        watch(before);
+        flow
+    }
+
+    pub async fn close(self) -> sqlx::Result<()> {
+        drop(self.statements);
+        self.connection.close().await
     }
 
     pub async fn describe(&mut self, sql: &str) -> sqlx::Result<Vec<Column>> {
@@ -92,18 +104,4 @@ pub fn run_script(path: &Path, script: &str) -> Result<(), String> {
     outcome
         .map_err(|error| message(&error))?
         .map_err(|(offset, cause)| format!("line {}: {cause}", text_file::position(script, offset).0))
-}
-
-pub fn value(row: &SqliteRow, index: usize) -> sqlx::Result<Value<'_>> {
-    let raw = row.try_get_raw(index)?;
-    if raw.is_null() {
-        return Ok(Value::Null);
-    }
-    // This is the value's own storage class, whatever its column declares.
-    Ok(match raw.type_info().name() {
-        "INTEGER" => Value::Integer(row.try_get_unchecked(index)?),
-        "REAL" => Value::Real(row.try_get_unchecked(index)?),
-        "BLOB" => Value::Blob(row.try_get_unchecked::<&[u8], _>(index)?.into()),
-        _ => Value::Text(text_of(row.try_get_unchecked(index)?)),
-    })
 }

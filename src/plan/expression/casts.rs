@@ -101,7 +101,9 @@ impl Planner<'_> {
                     Binding::always(Shape::computed(kind, self.call(Operation::Respell, [field.value()])?))
                 }
                 // Of the misfits of PostgreSQL's columns, only NaN is a numeral.
-                _ if self.engine() == Engine::Postgres && matches!(field.scalar.operation(), Some(Operation::Printed(_))) => {
+                _ if self.engine() == Engine::Postgres
+                    && matches!(field.scalar.operation(), Some(Operation::Printed(_))) =>
+                {
                     let is_nan = self.same_text(&case.shape.text(), &Template::fixed("NaN"))?;
                     if kind.is_floating() { Binding::when(is_nan, special(kind, "NaN")) } else { Binding::default() }
                 }

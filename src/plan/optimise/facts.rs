@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use crate::database::{Kind, Storage};
 use crate::plan::relational::Block;
-use crate::xsd::text::with_regex;
 use crate::plan::scalar::{Column, FALSE, Operation, Scalar, TRUE};
 use crate::plan::shape::Arm;
+use crate::xsd::text::with_regex;
 
 /// What holds in every row that matters.
 #[derive(Clone, Default)]
@@ -121,7 +121,8 @@ impl<'a> Facts<'a> {
         let is_text = matches!(data_type.storage, Storage::Plain | Storage::Padded | Storage::Loose);
         let constants = self.constants.get(&text.arguments()[0].as_column()?).filter(|_| is_text)?;
         if let [slot @ Scalar::Slot(..)] = constants.as_slice() {
-            let once = Scalar::apply(Operation::Matches(pattern.clone()), [Scalar::apply(operation.clone(), [slot.clone()])]);
+            let once =
+                Scalar::apply(Operation::Matches(pattern.clone()), [Scalar::apply(operation.clone(), [slot.clone()])]);
             return Some(self.assume(&once));
         }
         let matches = |constant: &Scalar| match constant {
@@ -136,7 +137,8 @@ impl<'a> Facts<'a> {
 fn column_and_constant(condition: &Scalar) -> Option<(Column, &Scalar)> {
     match (condition.operation()?, condition.arguments()) {
         (Operation::Same(..), [Scalar::Column(column), constant] | [constant, Scalar::Column(column)]) => {
-            matches!(constant, Scalar::Parameter(_) | Scalar::Slot(..) | Scalar::Integer(_)).then_some((*column, constant))
+            matches!(constant, Scalar::Parameter(_) | Scalar::Slot(..) | Scalar::Integer(_))
+                .then_some((*column, constant))
         }
         _ => None,
     }

@@ -53,10 +53,14 @@ fn rejoin(groups: &mut Vec<Vec<Arm>>) {
         super::tidy(&mut lean);
         let is_same_rows = |arm: &Arm| {
             let Block { scans, optionals, conditions } = &lean.block;
-            rows_of(arm) == rows_of(&lean) && scans.len() < rows.scans.len() && optionals.is_empty()
+            rows_of(arm) == rows_of(&lean)
+                && scans.len() < rows.scans.len()
+                && optionals.is_empty()
                 && conditions.iter().all(|condition| arm.block.conditions.contains(condition))
         };
-        let Some(narrow) = groups.iter().position(|group| !group.is_empty() && group.iter().all(is_same_rows)) else { continue };
+        let Some(narrow) = groups.iter().position(|group| !group.is_empty() && group.iter().all(is_same_rows)) else {
+            continue;
+        };
         for mut arm in std::mem::take(&mut groups[narrow]) {
             arm.block.conditions.retain(|condition| !is_selective(condition));
             arm.block = Block { conditions: [rows.conditions.clone(), arm.block.conditions].concat(), ..rows.clone() };

@@ -10,7 +10,7 @@ use super::{Mapping, ObjectMap, Segment, TermMap, TermType, TriplesMap};
 use crate::error::Result;
 use crate::plan::relational::{Block, Source};
 use crate::plan::scalar::{Alias, Field, Scalar};
-use crate::plan::{Completion, Binding, Piece, Planner, Provenance, Shape, Spelling, Template, Triple, View};
+use crate::plan::{Binding, Completion, Piece, Planner, Provenance, Shape, Spelling, Template, Triple, View};
 use crate::stem::{w3c_field, w3c_literal};
 use crate::vocabulary::R2RML;
 use crate::xsd::escape::Escape;
