@@ -1,4 +1,4 @@
--- The staff list of Eric Prud'hommeaux's note "Matching Graph Patterns Against Stem Graphs".
+-- The staff list of ericP's note "Matching Graph Patterns Against Stem Graphs".
 
 CREATE TABLE Employee (
   id       INTEGER PRIMARY KEY,

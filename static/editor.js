@@ -1,9 +1,15 @@
 // Adds highlighting, completion and running without a reload to the query form, which works without any of it.
 
-const vocabulary = JSON.parse(document.getElementById("vocabulary").textContent);
-const form = document.getElementById("editor");
-const input = document.getElementById("query");
-const results = document.getElementById("results");
+/** @typedef {[name: string, namespace: string]} Prefix */
+/** @typedef {{ text: string, declaration?: string }} Suggestion */
+
+const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
+/** @type {{ base: string, prefixes: Prefix[], classes: string[], properties: string[] }} */
+const vocabulary = JSON.parse(byId("vocabulary").innerText);
+const form = /** @type {HTMLFormElement} */ (byId("editor"));
+const input = /** @type {HTMLTextAreaElement} */ (byId("query"));
+const results = byId("results");
 
 const KEYWORDS = `SELECT CONSTRUCT DESCRIBE ASK WHERE PREFIX BASE FROM NAMED DISTINCT REDUCED OPTIONAL UNION MINUS GRAPH
   SERVICE FILTER BIND VALUES UNDEF AS EXISTS NOT IN GROUP ORDER BY HAVING ASC DESC LIMIT OFFSET COUNT SUM AVG MIN MAX
@@ -14,6 +20,7 @@ const MOST_SUGGESTIONS = 10;
 // A longer address would be refused by many proxies.
 const MOST_ADDRESS_LENGTH = 7000;
 
+/** @param {string} name @param {Partial<HTMLElement>} properties */
 function element(name, properties) {
   return Object.assign(document.createElement(name), properties);
 }
@@ -39,7 +46,7 @@ input.before(backdrop);
 function highlight(wrongAt = -1) {
   const pieces = document.createDocumentFragment();
   for (const token of input.value.matchAll(TOKEN)) {
-    const kind = Object.keys(token.groups).find((name) => token.groups[name] !== undefined) ?? "";
+    const kind = Object.entries(token.groups ?? {}).find(([, text]) => text !== undefined)?.[0] ?? "";
     const isWrong = token.index <= wrongAt && wrongAt < token.index + token[0].length;
     pieces.append(element("span", { className: isWrong ? `${kind} wrong` : kind, textContent: token[0] }));
   }
@@ -53,32 +60,45 @@ function followScroll() {
 }
 
 function markError() {
-  const { line, column } = results.querySelector(".failure")?.dataset ?? {};
+  const failure = results.querySelector(".failure");
+  const [line, column] = ["data-line", "data-column"].map((name) => Number(failure?.getAttribute(name)));
   if (!line) return highlight();
   const lines = input.value.split("\n").slice(0, line);
   // The server counts characters, and the text area UTF-16 units.
-  const offset = [...lines.slice(0, -1), [...lines.at(-1)].slice(0, column - 1).join("")].join("\n").length;
+  const offset = [...lines.slice(0, -1), [...(lines.at(-1) ?? "")].slice(0, column - 1).join("")].join("\n").length;
   highlight(offset);
   input.setSelectionRange(offset, offset);
 }
 
 // Completion.
 
-const list = element("ul", { id: "suggestions", className: "suggestions", role: "listbox", ariaLabel: "Suggestions", hidden: true });
+const list = element("ul", {
+  id: "suggestions",
+  className: "suggestions",
+  role: "listbox",
+  ariaLabel: "Suggestions",
+  hidden: true,
+});
 input.after(list);
 input.setAttribute("aria-autocomplete", "list");
 input.setAttribute("aria-controls", list.id);
+/** @type {Suggestion[]} */
 let suggestions = [];
 let chosen = 0;
 
+/** @returns {Prefix[]} */
 function declaredPrefixes() {
   const declarations = [...input.value.matchAll(/PREFIX\s+([^\s:]*):\s*<([^>]*)>/giu)];
   return declarations.map(([, name, iri]) => [name, iri.includes(":") ? iri : vocabulary.base + iri]);
 }
 
-/** How to write an IRI, and the declaration that this needs, if the query lacks it. */
+/**
+ * How to write an IRI, and the declaration that this needs, if the query lacks it.
+ * @param {string} iri @param {Prefix[]} declared @returns {Suggestion}
+ */
 function spelling(iri, declared) {
   const free = vocabulary.prefixes.filter(([name]) => declared.every(([taken]) => taken !== name));
+  /** @param {Prefix} prefix */
   const fits = ([, namespace]) => iri.startsWith(namespace) && /^[\p{L}\p{N}_]*$/u.test(iri.slice(namespace.length));
   const prefix = declared.find(fits) ?? free.find(fits);
   if (!prefix) return { text: `<${iri.startsWith(vocabulary.base) ? iri.slice(vocabulary.base.length) : iri}>` };
@@ -86,38 +106,55 @@ function spelling(iri, declared) {
   return { text: `${prefix[0]}:${iri.slice(prefix[1].length)}`, declaration };
 }
 
+/** @param {string} before @param {string} word @returns {Suggestion[]} */
 function candidates(before, word) {
   if (/^[?$]/.test(word)) return [...new Set(input.value.match(/[?$][\p{L}\p{N}_]+/gu))].map((text) => ({ text }));
   if (/PREFIX\s+$/i.test(before)) return vocabulary.prefixes.map(([name, iri]) => ({ text: `${name}: <${iri}>` }));
   const declared = declaredPrefixes();
-  const spelt = (iris) => iris.map((iri) => spelling(iri, declared));
+  const spelt = (/** @type {string[]} */ iris) => iris.map((iri) => spelling(iri, declared));
   if (/(\sa|rdf:type)\s+$/.test(before)) return spelt(vocabulary.classes);
   const prefixes = spelt(vocabulary.prefixes.map(([, iri]) => iri));
-  return [...KEYWORDS.map((text) => ({ text })), ...spelt(vocabulary.properties), ...spelt(vocabulary.classes), ...prefixes];
+  return [
+    ...KEYWORDS.map((text) => ({ text })),
+    ...spelt(vocabulary.properties),
+    ...spelt(vocabulary.classes),
+    ...prefixes,
+  ];
 }
 
 function wordAtCaret() {
-  return input.value.slice(0, input.selectionStart).match(/[?$<]?[\p{L}\p{N}_:#~-]*$/u)[0];
+  return input.value.slice(0, input.selectionStart).match(/[?$<]?[\p{L}\p{N}_:#~-]*$/u)?.[0] ?? "";
 }
 
+/** @param {boolean} asked */
 function suggest(asked) {
   const word = wordAtCaret();
   const before = input.value.slice(0, input.selectionStart - word.length);
   const token = [...before.concat(word).matchAll(TOKEN)].at(-1)?.groups;
   const isText = !word.startsWith("<") && (token?.comment || token?.literal);
   const lower = word.toLowerCase();
-  const rank = ({ text }) => (text.toLowerCase().startsWith(lower) ? 0 : text.toLowerCase().includes(lower) && text.includes(":") ? 1 : 2);
+  const rank = (/** @type {Suggestion} */ { text }) => {
+    if (text.toLowerCase().startsWith(lower)) return 0;
+    return text.toLowerCase().includes(lower) && text.includes(":") ? 1 : 2;
+  };
   const found = isText || (!asked && word.length < 2) ? [] : candidates(before, word);
-  const isComplete = !asked && found.filter(({ text }) => text.toLowerCase() === lower && !text.endsWith(":")).length > 0 && !/^[?$]/.test(word);
-  suggestions = found.filter((each) => !isComplete && each.text !== word && rank(each) < 2).sort((a, b) => rank(a) - rank(b));
+  const isComplete = !asked && !/^[?$]|:$/.test(word) && found.some(({ text }) => text.toLowerCase() === lower);
+  suggestions = found
+    .filter((each) => !isComplete && each.text !== word && rank(each) < 2)
+    .sort((a, b) => rank(a) - rank(b));
   suggestions.length = Math.min(suggestions.length, MOST_SUGGESTIONS);
-  list.replaceChildren(...suggestions.map(({ text }, place) => element("li", { id: `suggestion-${place}`, role: "option", textContent: text })));
+  list.replaceChildren(
+    ...suggestions.map(({ text }, place) =>
+      element("li", { id: `suggestion-${place}`, role: "option", textContent: text }),
+    ),
+  );
   const lines = before.split("\n");
   list.style.top = `calc(0.9rem + ${lines.length} * 1.35rem - ${input.scrollTop}px)`;
-  list.style.left = `clamp(0rem, 0.3rem + ${lines.at(-1).length * 1.06}ch - ${input.scrollLeft}px, 100% - 16rem)`;
+  list.style.left = `clamp(0rem, 0.3rem + ${lines[lines.length - 1].length * 1.06}ch - ${input.scrollLeft}px, 100% - 16rem)`;
   choose(0);
 }
 
+/** @param {number} place */
 function choose(place) {
   list.hidden = suggestions.length === 0;
   chosen = (place + suggestions.length) % suggestions.length;
@@ -131,13 +168,17 @@ function closeSuggestions() {
   choose(0);
 }
 
-/** Goes through the browser's own editing, so that undo keeps working. */
+/**
+ * Goes through the browser's own editing, so that undo keeps working.
+ * @param {number} start @param {number} end @param {string} text
+ */
 function replaceRange(start, end, text) {
   input.focus();
   input.setSelectionRange(start, end);
   if (!document.execCommand("insertText", false, text)) input.setRangeText(text, start, end, "end");
 }
 
+/** @param {Suggestion} suggestion */
 function accept({ text, declaration = "" }) {
   const start = input.selectionStart - wordAtCaret().length;
   replaceRange(start, input.selectionStart, text);
@@ -150,6 +191,7 @@ function accept({ text, declaration = "" }) {
 
 // Running: the server renders the results, and they take the old ones' place.
 
+/** @type {AbortController | undefined} */
 let running;
 
 async function run() {
@@ -162,12 +204,21 @@ async function run() {
   history.replaceState(null, "", address.href.length < MOST_ADDRESS_LENGTH ? address : form.action);
   try {
     const body = new URLSearchParams({ query: input.value });
-    const response = await fetch(form.action, { method: "POST", body, headers: { Accept: "text/html" }, signal: running.signal });
+    const response = await fetch(form.action, {
+      method: "POST",
+      body,
+      headers: { Accept: "text/html" },
+      signal: running.signal,
+    });
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     const shown = page.getElementById("results");
-    if (!shown) throw new Error(page.querySelector(".lead")?.textContent ?? `The server answered with status ${response.status}.`);
+    if (!shown)
+      throw new Error(
+        page.querySelector(".lead")?.textContent ?? `The server answered with status ${response.status}.`,
+      );
     results.replaceChildren(...shown.childNodes);
-  } catch (error) {
+  } catch (caught) {
+    const error = /** @type {Error} */ (caught);
     if (error.name === "AbortError") return;
     results.replaceChildren(element("p", { className: "failure", role: "alert", textContent: error.message }));
   }
@@ -175,8 +226,11 @@ async function run() {
   markError();
 }
 
+/** @param {KeyboardEvent} event */
 function onKey(event) {
-  const withControl = event.ctrlKey || event.metaKey;
+  /** @type {Record<string, (() => void) | undefined>} */
+  const withControl = { Enter: () => form.requestSubmit(), " ": () => suggest(true) };
+  /** @type {typeof withControl} */
   const whileSuggesting = {
     ArrowDown: () => choose(chosen + 1),
     ArrowUp: () => choose(chosen - 1),
@@ -184,7 +238,7 @@ function onKey(event) {
     Tab: () => accept(suggestions[chosen]),
     Escape: closeSuggestions,
   };
-  const action = withControl ? { Enter: () => form.requestSubmit(), " ": () => suggest(true) }[event.key] : !list.hidden && whileSuggesting[event.key];
+  const action = event.ctrlKey || event.metaKey ? withControl[event.key] : !list.hidden && whileSuggesting[event.key];
   if (action && !event.isComposing) {
     event.preventDefault();
     action();
@@ -203,7 +257,7 @@ input.addEventListener("input", () => {
 });
 list.addEventListener("mousedown", (event) => {
   event.preventDefault();
-  const suggestion = suggestions[[...list.children].indexOf(event.target)];
+  const suggestion = suggestions[[...list.children].findIndex((item) => item === event.target)];
   if (suggestion) accept(suggestion);
 });
 form.addEventListener("submit", (event) => {
@@ -213,9 +267,9 @@ form.addEventListener("submit", (event) => {
 for (const example of document.querySelectorAll("[data-query]")) {
   example.addEventListener("click", (event) => {
     event.preventDefault();
-    replaceRange(0, input.value.length, example.dataset.query);
+    replaceRange(0, input.value.length, example.getAttribute("data-query") ?? "");
     run();
   });
 }
-document.getElementById("hint").hidden = false;
+byId("hint").hidden = false;
 markError();

@@ -109,17 +109,15 @@ impl Picture {
         let route = &self.layout.routes[link];
         let (first, last) = (route[0], route[route.len() - 1]);
         let y = |point: usize| self.layout.points[point].y.round();
+        let edge = self.span(first).1;
+        // A link to its own class is an arch on top of the box, clear of the other links.
+        if first == last {
+            return format!("M{} {}c0 -15,22 -15,22 0", edge - 32.0, y(first) - BOX_HEIGHT / 2.0);
+        }
         // Within one column, a link leaves on the right and comes back there.
         if self.span(first) == self.span(last) {
-            let (edge, apart) = (self.span(first).1, if first == last { 8.0 } else { 0.0 });
-            return format!(
-                "M{edge} {}C{x} {},{x} {},{edge} {}",
-                y(first) + apart,
-                y(first) + 2.0 * apart,
-                y(last) - 2.0 * apart,
-                y(last) - apart,
-                x = edge + GAP / 2.0
-            );
+            let (x, from, to) = (edge + GAP / 2.0, y(first), y(last));
+            return format!("M{edge} {from}C{x} {from},{x} {to},{edge} {to}");
         }
         let ends = |point| {
             if self.span(first) < self.span(last) { self.span(point) } else { (self.span(point).1, self.span(point).0) }

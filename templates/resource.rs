@@ -76,7 +76,7 @@ fn incoming(page: &Page<'_>, links: &Incoming) -> Markup {
     html! {
         @for group in quads.chunk_by(|a, b| a.predicate == b.predicate) {
             div {
-                dt { (page.property(&group[0].predicate, true)) " " small.tag { (group.len()) @if links.next.is_some() { "+" } } }
+                dt { (page.property(&group[0].predicate, true)) " " small.badge { (group.len()) @if links.next.is_some() { "+" } } }
                 dd {
                     ul.links { @for quad in group { li { (page.term(&quad.subject.clone().into())) (page.graph_tag(&quad.graph_name)) } } }
                     @if let Some(cursor) = &links.next { a.more href=(page.href(&continued(page.address, &[cursor], page.publication.base()))) { "More of these" } }

@@ -13,7 +13,7 @@ use super::planner::{Attempt, Context, Planner, Unsupported};
 use super::relational::{Select, Sort};
 use super::scalar::{FALSE, Field, INTEGER, Operation, Scalar, TEXT, TRUE, Type};
 use super::select::row_number;
-use super::shape::{Arm, Binding, Case, Shape};
+use super::shape::{Arm, Binding, Case, LiteralShape, Shape};
 use super::template::Template;
 use super::tree::{Plan, Relation, Step};
 use crate::database::Kind;
@@ -250,8 +250,10 @@ impl Planner<'_> {
         operands.sort_by_key(Operand::class);
         let is_told = |operand: &Operand| match (&operand.meaning, &operand.shape) {
             (Meaning::Value(_, value), shape) => value.is_some() && matches!(shape, Shape::Natural(_)),
+            (Meaning::Unknown, Shape::Literal(literal)) if literal.datatype.as_fixed().is_none() => false,
             (meaning, shape) => {
-                matches!(meaning, Meaning::String | Meaning::Resource) && self.text(&shape.text()).is_ok()
+                matches!(meaning, Meaning::String | Meaning::Resource | Meaning::Unknown)
+                    && self.text(&shape.text()).is_ok()
             }
         };
         (operands.iter().all(is_told) && operands.windows(2).all(|pair| pair[0].class() != pair[1].class()))
@@ -275,6 +277,9 @@ impl Planner<'_> {
             let shape = match operand.shape {
                 shape if shape.is_iri() => Shape::Iri(Template::plain(best.clone())),
                 shape if shape.is_blank() => Shape::Blank(Template::plain(best.clone())),
+                shape if operand.meaning == Meaning::Unknown => {
+                    Shape::Literal(LiteralShape { text: Template::plain(best.clone()), ..shape.to_literal() }.into())
+                }
                 _ => Shape::Natural(best.clone()),
             };
             chosen = chosen.or_else(&Binding::when(best.is_present(), shape));

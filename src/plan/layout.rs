@@ -232,7 +232,7 @@ impl Planner<'_> {
             return Ok(if shape.is_iri() { Shape::Iri(text) } else { Shape::Blank(text) });
         }
         let mut literal = shape.to_literal();
-        (literal.text, literal.value) = (text, None);
+        (literal.text, literal.value, literal.is_ill_typed) = (text, None, false);
         if tags_too {
             (literal.datatype, literal.language) =
                 (self.as_one_field(&literal.datatype)?, self.as_one_field(&literal.language)?);

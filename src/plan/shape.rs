@@ -32,6 +32,8 @@ pub struct LiteralShape {
     pub value: Option<[Field; 2]>,
     /// R2RML: whether a text that is not valid for the datatype is a data error.
     pub validated: bool,
+    /// Whether the text is known not to be.
+    pub is_ill_typed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -105,6 +107,7 @@ impl Shape {
                 language: Template::default(),
                 value: None,
                 validated: false,
+                is_ill_typed: false,
             })),
         }
     }
@@ -120,6 +123,7 @@ impl Shape {
                 language,
                 value: None,
                 validated: false,
+                is_ill_typed: false,
             })),
         }
     }
@@ -173,6 +177,7 @@ impl Shape {
             language: Template::fixed(language),
             value: None,
             validated: false,
+            is_ill_typed: false,
         }
     }
 

@@ -29,7 +29,7 @@ impl Dialect for Postgres {
             (Operation::Compare(comparison, kind), [a, b]) => compare(*comparison, *kind, a, b),
             (Operation::Fits(column, kind), [x]) => fits(column, kind.is_some(), &x.sql),
             (Operation::Value(column, _), [x]) => value(column, &x.sql),
-            (Operation::WithPadding, [x]) => in_c(&format!("textin(bpcharout({x}))")),
+            (Operation::WithPadding, [x]) => format!("{}{x}{}", WITH_PADDING.0, WITH_PADDING.1),
             (Operation::Lexical(data_type), [x]) => lexical(data_type, &x.sql)?,
             (Operation::Printed(_), [x]) => format!("{x}::text"),
             (Operation::Exact(kind), [x]) if kind.is_textual() => in_c(&x.sql),
@@ -226,6 +226,17 @@ fn in_collation(column: &ColumnType, (y, b): (&Type, &str), is_parameter: bool) 
     }
 }
 
+/// What stands around a `CHAR(n)` to give its text with the padding.
+const WITH_PADDING: (&str, &str) = ("(textin(bpcharout(", ")) COLLATE \"C\")");
+
+/// The `CHAR(n)` beneath a padded text, or a parameter as one, which an index can compare.
+fn as_padded_column(text: &Written<'_>) -> Option<String> {
+    match text.scalar.is(&Operation::WithPadding) {
+        true => Some(text.sql.strip_prefix(WITH_PADDING.0)?.strip_suffix(WITH_PADDING.1)?.into()),
+        false => text.scalar.is_parameter().then(|| format!("{text}::bpchar")),
+    }
+}
+
 fn same((x, a): (&Type, &Written<'_>), (y, b): (&Type, &Written<'_>)) -> Option<String> {
     if !x.kind().is_textual() && has_plain_equality(x) && has_plain_equality(y)
         || x.storage() == Some(Storage::Uuid) && x.storage() == y.storage()
@@ -233,6 +244,11 @@ fn same((x, a): (&Type, &Written<'_>), (y, b): (&Type, &Written<'_>)) -> Option<
         return Some(format!("{a} = {b}"));
     }
     let spelt_alike = format!("{} = {}", lexical(x, &a.sql)?, lexical(y, &b.sql)?);
+    if let (Some(a), Some(b), false) =
+        (as_padded_column(a), as_padded_column(b), a.scalar.is_parameter() && b.scalar.is_parameter())
+    {
+        return Some(format!("{a} = {b} AND {spelt_alike}"));
+    }
     if let (Some(Storage::Padded | Storage::Comparable), true) = (x.storage(), b.scalar.is_parameter() && x != y) {
         return Some(format!("{a} = {b}::{} AND {spelt_alike}", name_of(x)));
     }

@@ -136,6 +136,7 @@ pub fn view(table: &Arc<BaseTable>, contents: Contents, base: &str) -> View {
         language,
         value: (!contents.foreign_values).then_some([class, value]),
         validated: false,
+        is_ill_typed: false,
     };
     let object = Binding::of(
         node(&object_is, &object).into_iter().chain([Case::new(object_is(LITERAL), Shape::Literal(Box::new(literal)))]),

@@ -7,7 +7,7 @@ use oxsdatatypes::TimezoneOffset;
 use crate::database::{Engine, Kind, Parameter};
 use crate::plan::planner::{Attempt, Planner, Unsupported};
 use crate::plan::scalar::{Field, Operation, Scalar, TRUE, Type};
-use crate::plan::shape::{Binding, Case, LiteralShape, Shape};
+use crate::plan::shape::{Binding, Case, LiteralShape, Shape, datatype};
 use crate::sparql::algebra::Comparison;
 use crate::sparql::evaluate::{Class, INTEGER_TYPES, Value};
 use crate::vocabulary::XSD;
@@ -165,8 +165,13 @@ impl Planner<'_> {
     /// One operand holds wherever the binding is bound.
     pub(in crate::plan) fn operands(&self, binding: &Binding) -> Attempt<Vec<Operand>> {
         let mut operands = Vec::new();
-        for Case { when, shape } in binding.cases.iter().flat_map(Case::by_datatype) {
+        for Case { when, shape } in
+            binding.cases.iter().flat_map(|case| self.by_validity(case)).flat_map(|case| case.by_datatype())
+        {
             let meanings = match &shape {
+                Shape::Literal(literal) if literal.is_ill_typed => {
+                    vec![(TRUE, Meaning::Unknown)]
+                }
                 Shape::Constant(term) => vec![(TRUE, meaning_of(term, self.engine()))],
                 Shape::Iri(_) | Shape::Blank(_) => vec![(TRUE, Meaning::Resource)],
                 Shape::Natural(field) => vec![(TRUE, natural_meaning(field))],
@@ -179,6 +184,28 @@ impl Planner<'_> {
             }));
         }
         Ok(operands)
+    }
+
+    /// A date column that a mapping gives its own datatype again is that date, or for a misfit, an ill-typed literal.
+    ///
+    /// SQLite's misfits can be valid dates, such as one with a zone.
+    fn by_validity(&self, case: &Case) -> Vec<Case> {
+        let (Shape::Literal(literal), false) = (&case.shape, self.engine() == Engine::Sqlite) else {
+            return vec![case.clone()];
+        };
+        let is_own_type = |field: &&Field| {
+            has_invalid_misfits(field.kind()) && literal.datatype.as_fixed() == Some(datatype(field.kind()).as_str())
+        };
+        let Some(field) = literal.text.as_plain().filter(is_own_type) else { return vec![case.clone()] };
+        let retyped = |part: Case| match &part.shape {
+            Shape::Natural(printed) if printed.kind() == Kind::Text => {
+                let misfit =
+                    LiteralShape { text: part.shape.text(), is_ill_typed: true, ..LiteralShape::clone(literal) };
+                Case::new(part.when, Shape::Literal(misfit.into()))
+            }
+            _ => part,
+        };
+        Case::new(case.when.clone(), Shape::Natural(field.clone())).by_datatype().into_iter().map(retyped).collect()
     }
 
     fn literal_meanings(&self, literal: &LiteralShape) -> Attempt<Vec<(Scalar, Meaning)>> {
@@ -235,6 +262,11 @@ impl Planner<'_> {
         let value = if kind.is_floating() { self.risky(operation, [text])? } else { self.call(operation, [text])? };
         Ok(Scalar::choose([(valid, value)], &Type::Computed(kind)))
     }
+}
+
+/// Whether a server's misfits of this kind, such as `infinity` or `0000-00-00`, are never valid for its datatype.
+fn has_invalid_misfits(kind: Kind) -> bool {
+    matches!(kind, Kind::Date | Kind::DateTime | Kind::UtcDateTime | Kind::Decimal)
 }
 
 fn natural_meaning(field: &Field) -> Meaning {
