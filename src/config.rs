@@ -261,13 +261,22 @@ impl Config {
             let cause = match names.split_first() {
                 Some((name, known)) if error.message().starts_with("unknown field") => {
                     match did_you_mean(name, known.iter().copied()) {
+                        hint if hint.is_empty() && known.contains(&"foreign_keys") => {
+                            format!(
+                                "unknown setting {name}; a table has {}, and a name with a dot needs quotes",
+                                known.join(", ")
+                            )
+                        }
                         hint if hint.is_empty() => {
                             format!("unknown setting {name}; the settings here are {}", known.join(", "))
                         }
                         hint => format!("unknown setting {name}{hint}"),
                     }
                 }
-                _ => without_quoted_value(error.message()),
+                _ if error.message().contains("string or table") => "expected a word in quotes".into(),
+                _ => without_quoted_value(error.message())
+                    .replace("a nonzero usize", "a whole number above 0")
+                    .replace("usize", "a whole number"),
             };
             format!("line {line}, column {column}: {cause}")
         })

@@ -23,6 +23,7 @@ pub struct Load<'a> {
     pub base: &'a str,
     /// Takes the triples that the files have in their default graph.
     pub graph: Option<NamedNode>,
+    pub deadline: Deadline,
 }
 
 /// Quads that were read, and of those, that were not there yet.
@@ -102,6 +103,7 @@ impl Load<'_> {
                         line.get()
                     )));
                 }
+                self.deadline.check()?;
                 batch.add(&quad)?;
                 read += 1;
                 progress();
@@ -145,10 +147,10 @@ impl Batch<'_> {
 fn format_of(file: &Path) -> Result<RdfFormat> {
     let ending = file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let format = RdfFormat::from_extension(if ending == "owl" { "rdf" } else { &ending })
-        .filter(|format| *format != RdfFormat::N3);
+        .filter(|format| *format != RdfFormat::N3 && ending != "txt");
     format.ok_or_else(|| {
         Error::Input(format!(
-            "{}: the format is told by the ending, which must be .ttl, .trig, .nt, .nq, .rdf or .jsonld",
+            "{}: the format is told by the ending, which must be .ttl, .trig, .nt, .nq, .rdf, .owl or .jsonld",
             file.display()
         ))
     })

@@ -113,11 +113,15 @@ fn check_warns_of_what_will_disappoint() {
     let rules = "CONSTRUCT { ?s <urn:p> ?o } { ?s <T#name> ?o ; <U#name> ?o }
         CONSTRUCT { ?x <urn:p> 1 } { ?s <T#name> ?o BIND(IRI(CONCAT(STR(<>), ENCODE_FOR_URI(?o))) AS ?x) }";
     let project = Project::new();
-    let output = project.write("hr.sql", staff()).write("r.rq", rules).attempt(&["check", "hr.sql", "--rules", "r.rq"]);
+    project
+        .configure("hr.sql", "rules = 'r.rq'\nexclude = ['*nit*']\nexamples = [{ title = 'Mine', query = 'ASK {' }]");
+    let output = project.write("hr.sql", staff()).write("r.rq", rules).attempt(&["check"]);
     let warnings = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success());
     assert!(
-        ["construct nothing", "collide", "T (unit) has no index"].iter().all(|part| warnings.contains(part)),
+        ["construct nothing", "collide", "T (unit) has no index", "write *.*nit*", "\"Mine\""]
+            .iter()
+            .all(|part| warnings.contains(part)),
         "{warnings}"
     );
 }
@@ -172,4 +176,13 @@ fn a_dump_that_fails_leaves_the_old_file() {
         .refuses(&["dump", "--output", "out.nq"], &["overflow"]);
     assert_eq!(std::fs::read_to_string(project.path("out.nq")).unwrap(), "old");
     assert_eq!(std::fs::read_dir(project.path("")).unwrap().count(), 3);
+}
+
+#[test]
+fn a_wide_schema_is_read_whole() {
+    let tables: String =
+        (0..1000).map(|number| format!("CREATE TABLE t{number} (a TEXT PRIMARY KEY, b TEXT, c TEXT);")).collect();
+    assert!(
+        Project::of("wide.sql", "").write("wide.sql", tables).run(&["check"]).starts_with("Publishing 1,000 tables")
+    );
 }

@@ -2,7 +2,8 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::Command;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
 
 use crate::answers::NQUADS;
 use crate::site::staff;
@@ -14,11 +15,11 @@ pub const ENDLESS: &str = "SELECT (SUM(?a + ?b + ?c + ?d + ?e) AS ?n) { [] <T#id
 const TORRENT: &str = "SELECT * { ?a <T#id> [] . ?b <T#id> [] . ?c <T#id> [] . ?d <T#id> [] }";
 const NAME: &str = "SELECT ?n { <U/id.1#record> u:name ?n }";
 
-impl Server {
-    pub fn signal(&self, name: &str) {
-        assert!(Command::new("kill").args(["-s", name, &self.process.id().to_string()]).status().unwrap().success());
-    }
+pub fn signal(process: &Child, name: &str) {
+    assert!(Command::new("kill").args(["-s", name, &process.id().to_string()]).status().unwrap().success());
+}
 
+impl Server {
     /// Sends a query, and reads nothing.
     pub fn start(&self, query: &str) -> TcpStream {
         let mut stream = TcpStream::connect(&*self.home.socket_addrs(|| None).unwrap()).unwrap();
@@ -145,7 +146,7 @@ fn a_changed_column_is_followed_and_a_new_one_waits_for_a_reload() {
         eventually("the new type shows", || {
             server.query(&crate::answers::with_prefixes(query)).status == 200 && server.answer(query) == ["\"7\""]
         });
-        server.signal("HUP");
+        signal(&server.process, "HUP");
         eventually("the new column shows", || server.answer(query) == ["\"7\"", "1"]);
     }
 }
@@ -168,7 +169,7 @@ fn sigterm_lets_a_request_finish() {
     let mut server = project.write("hr.sql", staff()).serve(&[]);
     let (mut stream, mut answer) = (server.start("SELECT * { ?a <T#id> [] . ?b <T#id> [] }"), String::new());
     server.wait_for_queries(1);
-    server.signal("TERM");
+    signal(&server.process, "TERM");
     eventually("the signal has arrived", || server.log().contains("finishing"));
     stream.read_to_string(&mut answer).unwrap();
     assert!(answer.ends_with("]}}\n\r\n0\r\n\r\n") && server.process.wait().unwrap().success());
@@ -180,7 +181,7 @@ fn a_dump_reads_one_snapshot() {
         let wide = r#"CREATE TABLE "A" AS SELECT a.id * 1000 + b.id AS id FROM "T" a, "T" b WHERE a.id < 40;"#;
         let database = Database::new(engine, &(staff() + wide));
         let project = Project::of(&database.url, "");
-        let mut dump = project.command(&["dump"]).stdout(std::process::Stdio::piped()).spawn().unwrap();
+        let mut dump = project.command(&["dump"]).stdout(Stdio::piped()).spawn().unwrap();
         let (mut output, mut rest) = (dump.stdout.take().unwrap(), String::new());
         output.read_exact(&mut [0; 1]).unwrap();
         database.execute(r#"UPDATE "U" SET name = 'changed'"#);
@@ -210,4 +211,53 @@ fn an_account_publishes_what_it_may_read() {
         database.execute(&format!(r#"REVOKE SELECT (id, unit) ON "T" FROM {account}; DROP USER {account}"#));
         assert_eq!(String::from_utf8_lossy(&output.stdout), "o\r\n1\r\n9\r\n", "{engine:?}: {output:?}");
     }
+}
+
+#[test]
+fn a_sqlite_file_that_is_replaced_is_followed() {
+    let [old, new] = [staff(), staff().replace("bär", "new")].map(|script| Database::new(Engine::Sqlite, &script));
+    let server = Project::of(&old.url, "").serve(&[]);
+    assert_eq!(server.answer(NAME), ["\"bär\""]);
+    std::fs::rename(&new.url, &old.url).unwrap();
+    assert_eq!(server.answer(NAME), ["\"new\""]);
+}
+
+#[test]
+fn an_interrupted_query_stops_its_statement() {
+    for engine in Engine::servers() {
+        let database = Database::new(engine, &staff());
+        let project = Project::of(&database.url, "timeout = 600");
+        let mut query = project.command(&["query", "--query", ENDLESS]).stderr(Stdio::null()).spawn().unwrap();
+        let (mut polls, mut process) = (0, Vec::new());
+        eventually("the statement runs", || {
+            let busy = sessions(&database, true);
+            polls = if !busy.is_empty() && busy == process { polls + 1 } else { 0 };
+            process = busy;
+            polls > 20
+        });
+        signal(&query, "INT");
+        assert_eq!(query.wait().unwrap().code(), Some(1));
+        eventually("the statement has gone", || sessions(&database, true).is_empty());
+    }
+}
+
+#[test]
+fn an_interrupted_dump_or_load_leaves_nothing_behind() {
+    let endless =
+        "CREATE VIEW v AS WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n WHERE i < 0";
+    let database = Database::new(Engine::Sqlite, &(staff() + endless));
+    let project = Project::of(&database.url, "");
+    project
+        .write("many.nt", (0..300_000).map(|number| format!("<urn:s> <urn:p> <urn:{number}> .\n")).collect::<String>());
+    let files = || {
+        [project.path(""), Path::new(&database.url).with_file_name("")].map(|folder| folder.read_dir().unwrap().count())
+    };
+    let before = files();
+    for arguments in [&["dump", "--output", "out.nq"][..], &["load", "many.nt"]] {
+        let mut process = project.command(arguments).stderr(Stdio::null()).spawn().unwrap();
+        eventually("it has begun to write", || files() != before);
+        signal(&process, "TERM");
+        assert_eq!((process.wait().unwrap().code(), files()), (Some(1), before));
+    }
+    assert!(!project.run(&["check"]).contains("quads"));
 }

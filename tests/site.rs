@@ -176,3 +176,17 @@ fn two_servers_give_the_same_bytes() {
         }
     }
 }
+
+#[test]
+fn the_editors_examples_are_valid_queries() {
+    for settings in ["", "direct_mapping = true"] {
+        let (server, _project) = served(&staff(), settings);
+        let page = server.get("sparql", HTML).body;
+        let links: Vec<_> = page
+            .split("href=\"")
+            .filter_map(|rest| rest.split('"').next())
+            .filter(|link| link.contains("?query="))
+            .collect();
+        assert_eq!(links.iter().map(|link| server.get(link, "*/*").status).collect::<Vec<_>>(), [200; 4], "{links:?}");
+    }
+}

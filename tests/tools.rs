@@ -58,7 +58,8 @@ impl Tool {
     /// Each of these programs takes SIGINT for an order to stop at once, with its children.
     pub fn stop(&mut self) {
         if let Some(mut process) = self.process.take() {
-            Command::new("kill").args(["-s", "INT", &process.id().to_string()]).status().and(process.wait()).unwrap();
+            crate::operation::signal(&process, "INT");
+            process.wait().unwrap();
         }
     }
 

@@ -12,6 +12,7 @@ use crate::plan::scalar::Scalar;
 use crate::plan::{Mapping, Piece, Provenance, Shape, Spelling, Template, Triple, View};
 use crate::publish::overview::Overview;
 use crate::query::{Publication, Service};
+use crate::sparql::scan;
 use crate::stem::guess::looks_secret;
 use crate::web::RESERVED;
 
@@ -70,22 +71,42 @@ pub fn summary(service: &Service) -> String {
 pub fn warnings(publication: &Publication, of_speed: bool) -> Vec<String> {
     let mut warnings = publication.warnings.clone();
     let mapping = publication.usual_mapping();
-    let secret = |(table, column): &(String, String)| {
-        looks_secret(column).then(|| format!("the column {table}.{column} is published, and looks like a secret; hide it with exclude = [\"{table}.{column}\"]"))
-    };
-    let outputs = mapping.triples().flat_map(|(view, triple)| {
-        columns(
-            view,
-            triple.terms().flat_map(|term| &term.cases).flat_map(|case| case.shape.fields()).map(|field| &field.scalar),
-        )
-    });
-    warnings
-        .extend(outputs.map(|(table, column, _)| (table, column)).collect::<BTreeSet<_>>().iter().filter_map(secret));
+    warnings.extend(secrets(publication, mapping));
     warnings.extend(collisions(publication, mapping));
+    for example in &publication.config().examples {
+        let error = publication.settings.reader().query(&example.query, &scan::tokens(&example.query)).err();
+        warnings.extend(error.map(|error| format!("the example \"{}\" is no valid query: {error}", example.title)));
+    }
+    let origins =
+        publication.config().server.origins.iter().flatten().filter(|origin| *origin != "*" && !origin.contains("://"));
+    warnings
+        .extend(origins.map(|origin| format!("server.origins: {origin} matches no origin; write https://{origin}")));
     if of_speed {
         warnings.extend(unindexed(publication, mapping));
     }
     warnings
+}
+
+pub const SECRET_KEY: &str = "is part of the row key";
+
+fn secrets(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> {
+    // A blank node's label does not show the columns that it is made from.
+    let shown = mapping.triples().flat_map(|(view, triple)| {
+        let shapes =
+            triple.terms().flat_map(|term| &term.cases).map(|case| &case.shape).filter(|shape| !shape.is_blank());
+        columns(view, shapes.flat_map(Shape::fields).map(|field| &field.scalar))
+    });
+    let warning = |(label, column, _): (String, String, bool)| {
+        let mut tables = publication.stem.tables.iter().filter(|table| table.label == label);
+        let advice = match tables
+            .any(|table| table.key.as_ref().is_some_and(|key| table.names(key).contains(&column.as_str())))
+        {
+            true => format!("it {SECRET_KEY}, so give the table another key, or hide it with exclude = [\"{label}\"]"),
+            false => format!("hide it with exclude = [\"{label}.{column}\"]"),
+        };
+        format!("the column {label}.{column} is published, and looks like a secret; {advice}")
+    };
+    shown.filter(|(_, column, _)| looks_secret(column)).map(warning).collect()
 }
 
 /// The table, the name and whether an index starts with it, of each column that the scalars read.
@@ -154,7 +175,15 @@ fn collisions(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> 
 
 /// A resource's document looks for the rows that point at it.
 fn unindexed(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> {
-    let tables = publication.stem.tables.iter().filter(|table| table.definition().origin != Origin::View);
+    let scans = mapping.views().flat_map(|view| view.block.all_scans());
+    let read: BTreeSet<_> = scans
+        .filter_map(|scan| if let Source::Table(table) = &scan.source { Some(table.definition.label()) } else { None })
+        .collect();
+    let tables = publication
+        .stem
+        .tables
+        .iter()
+        .filter(|table| table.definition().origin != Origin::View && read.contains(&table.label));
     let links = tables.flat_map(|table| {
         table
             .properties

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use oxrdf::NamedNode;
 
 use super::arguments::Source;
+use super::interrupt::{LONG_GRACE, SHORT_GRACE, cancelling};
 use super::progress::Progress;
-use super::{DEFAULT_BASE, addresses, counted, note, stream, with_service, wrong_usage};
+use super::{DEFAULT_BASE, addresses, check, counted, note, stream, with_service, wrong_usage};
 use crate::config::{Config, Uris};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
@@ -19,10 +20,13 @@ use crate::query::Service;
 use crate::rules::starter;
 
 pub fn dump(service: &Service, format: Option<&str>, output: Option<&Path>) -> Result<()> {
+    let output = output.filter(|path| !["-", "/dev/stdout"].map(Path::new).contains(path));
     let ending = output.and_then(Path::extension).and_then(|ending| ending.to_str());
     let format = format.or(ending).and_then(|name| Format::named(name, &Format::GRAPHS)).unwrap_or(Format::NQuads);
-    let (mut request, mut progress) =
-        (service.request(Deadline::never())?, Progress::new(output.is_some() || !stdout().is_terminal()));
+    let (mut request, mut progress) = (
+        service.request(cancelling(Deadline::never(), SHORT_GRACE)?)?,
+        Progress::new(output.is_some() || !stdout().is_terminal()),
+    );
     let mut write =
         |target: &mut dyn Write| stream(target, |out| write_dump(&mut request, format, out, &mut || progress.tick()));
     let Some(path) = output else { return write(&mut stdout().lock()) };
@@ -93,6 +97,10 @@ pub fn init(source: &Source, uris: Option<Uris>, rules: Option<PathBuf>) -> Resu
         if database.is_none() {
             note("The database's URL holds a password, so it is not in the file; set DATABASE_URL to it.");
         }
+        for warning in check::warnings(&publication, false).iter().filter(|warning| warning.contains(check::SECRET_KEY))
+        {
+            note(&format!("warning: {warning}"));
+        }
         note(&format!("Next: stemgraph serve --config {}", config_path.display()));
         Ok(())
     })
@@ -107,13 +115,23 @@ pub fn load(mut source: Source, mut files: Vec<PathBuf>, graph: Option<String>) 
         wrong_usage("no RDF file is named: stemgraph load DATABASE FILE…");
     }
     let config = source.config()?;
+    if config.database.is_empty() {
+        wrong_usage("no database is named before the RDF files: stemgraph load DATABASE FILE…");
+    }
     let graph = graph
         .map(|iri| {
             NamedNode::new(&iri).map_err(|error| Error::Input(format!("--graph {iri} is not an absolute IRI: {error}")))
         })
         .transpose()?;
-    let (load, mut progress) =
-        (Load { files: &files, base: config.base.as_deref().unwrap_or(DEFAULT_BASE), graph }, Progress::new(true));
+    let (load, mut progress) = (
+        Load {
+            files: &files,
+            base: config.base.as_deref().unwrap_or(DEFAULT_BASE),
+            graph,
+            deadline: cancelling(Deadline::never(), LONG_GRACE)?,
+        },
+        Progress::new(true),
+    );
     let loaded = load.run(&addresses(&config)?[0], &mut || progress.tick())?;
     drop(progress);
     note(&format!(

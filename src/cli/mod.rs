@@ -3,9 +3,11 @@
 mod arguments;
 mod check;
 mod files;
+mod interrupt;
 mod progress;
 mod query;
 mod serve;
+mod signals;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -27,6 +29,10 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has what it wanted, as with `| head`.
         Err(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(Error::Cancelled) => {
+            note("error: interrupted");
+            ExitCode::FAILURE
+        }
         Err(error) => {
             note(&format!("error: {error}"));
             ExitCode::FAILURE

@@ -3,6 +3,7 @@
 use std::io::{IsTerminal, Read, Write, stdin, stdout};
 
 use super::arguments::{ExplainFormat, Question};
+use super::interrupt::{SHORT_GRACE, cancelling};
 use super::{stream, wrong_usage};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
@@ -44,7 +45,7 @@ pub fn explain(service: &Service, question: &Question, format: ExplainFormat) ->
 }
 
 fn request(service: &Service) -> Result<Request<'_>> {
-    service.request(Deadline::after(Some(service.publication().config().time_limit())))
+    service.request(cancelling(Deadline::after(Some(service.publication().config().time_limit())), SHORT_GRACE)?)
 }
 
 fn text(question: &Question) -> Result<String> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::arguments::Serve;
-use super::{addresses, check, note, on_deep_stack};
+use super::{addresses, check, note, on_deep_stack, signals};
 use crate::config::{Config, LogFormat, Publish};
 use crate::database::Address;
 use crate::deadline::Deadline;
@@ -33,7 +33,8 @@ pub fn serve(arguments: Serve) -> Result<()> {
     let service = on_deep_stack(config.limits.stack_bytes(), || {
         let example = || Address::from_script("the built-in example", include_str!("../../mappings/example.sql"));
         Service::open(
-            if config.database.is_empty() { vec![example()?] } else { addresses(&config)? },
+            // Settings for tables show that a database was meant, whose variable is missing.
+            if config.database.is_empty() && config.tables.is_empty() { vec![example()?] } else { addresses(&config)? },
             reloader.settings()?,
         )
     })?;
@@ -41,7 +42,11 @@ pub fn serve(arguments: Serve) -> Result<()> {
     let site = Arc::new(Site::new(service, local.ip().is_loopback()));
     let reloads = reloader.start(&site)?;
     Ok(actix_web::rt::System::new().block_on(async {
-        let stop = signals::stop()?;
+        let signal = signals::stop()?;
+        let stop = async {
+            signal.await;
+            tracing::info!("finishing the requests under way");
+        };
         actix_web::rt::spawn(signals::forward_hang_ups(reloads)?);
         announce(&site.service, local);
         // The last holder closes the connections, which it cannot do on this runtime.
@@ -148,44 +153,5 @@ impl Reloader {
             }
             Err(error) => tracing::error!(%error, "not reloaded; what was published stays"),
         }
-    }
-}
-
-#[cfg(unix)]
-mod signals {
-    use std::io::Result;
-    use std::sync::mpsc::Sender;
-
-    use tokio::signal::unix::{SignalKind, signal};
-
-    pub fn stop() -> Result<impl Future<Output = ()>> {
-        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        Ok(async move {
-            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
-            tracing::info!("finishing the requests under way");
-        })
-    }
-
-    pub fn forward_hang_ups(reloads: Sender<()>) -> Result<impl Future<Output = ()>> {
-        let mut hang_ups = signal(SignalKind::hangup())?;
-        Ok(async move { while hang_ups.recv().await.is_some() && reloads.send(()).is_ok() {} })
-    }
-}
-
-#[cfg(not(unix))]
-mod signals {
-    use std::io::Result;
-    use std::sync::mpsc::Sender;
-
-    pub fn stop() -> Result<impl Future<Output = ()>> {
-        Ok(async { drop(tokio::signal::ctrl_c().await) })
-    }
-
-    /// There is no such signal. The channel stays open, so that `--watch` goes on.
-    pub fn forward_hang_ups(reloads: Sender<()>) -> Result<impl Future<Output = ()>> {
-        Ok(async move {
-            std::future::pending::<()>().await;
-            drop(reloads)
-        })
     }
 }

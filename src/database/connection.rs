@@ -102,7 +102,7 @@ impl Connection {
     /// The columns of the result of `sql`, which is not run.
     pub fn describe(&mut self, sql: &str) -> Result<Vec<Column>> {
         match &mut self.link {
-            Link::Sqlite(link) => self.driver.wait(link.describe(sql)).map_err(failure),
+            Link::Sqlite(link) => link.describe(sql),
             Link::MySql(link) => self.driver.wait(link.describe(sql)).map_err(failure),
             Link::Postgres(link) => {
                 let columns = self.driver.wait(link.describe(sql)).map_err(failure)?;
@@ -112,9 +112,13 @@ impl Connection {
     }
 
     /// The collation of a column of a SQLite table, which no pragma tells.
-    pub(super) fn sqlite_collation(&mut self, table: &str, column: &str) -> Result<Option<String>> {
-        let Link::Sqlite(link) = &mut self.link else { return Ok(None) };
-        self.driver.wait(link.collation(table, column)).map_err(failure)
+    pub(super) fn sqlite_collation(&mut self, table: &str, column: &str) -> Option<String> {
+        if let Link::Sqlite(link) = &mut self.link { link.statements.collation(table, column) } else { None }
+    }
+
+    /// Whether it has a SQLite file open that has been replaced.
+    pub fn has_moved(&mut self) -> bool {
+        if let Link::Sqlite(link) = &mut self.link { link.statements.has_moved() } else { false }
     }
 
     /// Says goodbye, so that the server logs no aborted connection. If that fails, the socket closes all the same.

@@ -82,7 +82,9 @@ impl Database {
         servers.sort_by_cached_key(|server| server.state().failed_at.is_some_and(|time| time.elapsed() < PENALTY));
         let mut failure = Error::Unavailable("no database is named".into());
         for server in servers {
-            if let Some(connection) = server.take_idle() {
+            if let Some(connection) =
+                std::iter::from_fn(|| server.take_idle()).find_map(|mut idle| (!idle.has_moved()).then_some(idle))
+            {
                 return Ok(Held { server, connection, reused: true });
             }
             server.make_room(self.most_idle);
@@ -199,7 +201,11 @@ impl<'a> Session<'a> {
             Address::Postgres(_) => postgres::catalogue::VERSION,
             Address::MySql(_) => mysql::catalogue::VERSION,
         };
-        Ok(self.first_row(&Statement::plain(sql))?.iter().map(|value| value.printed() + " ").collect())
+        let version: String =
+            self.first_row(&Statement::plain(sql))?.iter().map(|value| value.printed() + " ").collect();
+        // A file that takes another's place can have the same number for another schema.
+        let born = self.database.address().file().and_then(|path| path.metadata().ok()?.created().ok());
+        Ok(format!("{version}{born:?}"))
     }
 
     pub fn connect(&mut self) -> Result<()> {

@@ -114,7 +114,9 @@ impl Planner<'_> {
 
     fn is_spelt(&self, field: &Field, spelling: &Spelling, spelt: &str) -> Attempt<Scalar> {
         let candidates: Vec<String> = match spelling {
-            Spelling::Hashed => return self.spells(&Field::computed(Kind::Text, self.spelt(field, spelling)?), spelt),
+            Spelling::Hashed(_) => {
+                return self.spells(&Field::computed(Kind::Text, self.spelt(field, spelling)?), spelt);
+            }
             Spelling::Plain => vec![spelt.into()],
             Spelling::Escaped(escape) => escape.undo(spelt).into_iter().collect(),
             Spelling::Reference(reference) if reference.completion == Completion::Prefixed => [spelt]
@@ -245,7 +247,10 @@ impl Planner<'_> {
             Spelling::Plain => Ok(lexical),
             Spelling::Escaped(_) if field.kind() == Kind::Integer && !field.data_type.is_mixed() => Ok(lexical),
             Spelling::Escaped(escape) => self.call(Operation::Escape(*escape), [lexical]),
-            Spelling::Hashed => self.call(Operation::Hash(Hash::Md5), [lexical]),
+            Spelling::Hashed(salt) => self.call(
+                Operation::Hash(Hash::Md5),
+                [self.call(Operation::Concatenate, [Scalar::text(&**salt), lexical])?],
+            ),
             Spelling::Reference(reference) if reference.completion == Completion::Resolved => {
                 self.call(Operation::Resolve(reference.base.clone()), [lexical])
             }

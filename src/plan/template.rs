@@ -22,8 +22,8 @@ pub enum Piece {
 pub enum Spelling {
     Plain,
     Escaped(Escape),
-    /// Its MD5, for blank node labels, which must not show private columns.
-    Hashed,
+    /// Its MD5 after this salt, for blank node labels, which must not give private columns away.
+    Hashed(Arc<str>),
     /// It is an IRI, which may be relative.
     Reference(Arc<Reference>),
 }
@@ -159,7 +159,7 @@ impl Template {
             &self.0[place],
             neighbour.and_then(|neighbour| self.0.get(neighbour)),
         ) {
-            (Piece::Fixed(_) | Piece::Field(_, Spelling::Hashed), _) => true,
+            (Piece::Fixed(_) | Piece::Field(_, Spelling::Hashed(_)), _) => true,
             // A minus sign can only lead an integer.
             (Piece::Field(field, _), Some(Piece::Fixed(text)))
                 if field.kind() == Kind::Integer && neighbour > Some(place) && text.starts_with('-') =>
@@ -284,7 +284,7 @@ impl Piece {
     fn spelling_allows(&self, character: char) -> bool {
         match self {
             Self::Field(_, Spelling::Escaped(escape)) => escape.keeps(character) || character == escape.marker(),
-            Self::Field(_, Spelling::Hashed) => character.is_ascii_hexdigit(),
+            Self::Field(_, Spelling::Hashed(_)) => character.is_ascii_hexdigit(),
             _ => true,
         }
     }

@@ -16,7 +16,7 @@ use crate::sparql::algebra::{Node, Pattern, Quad};
 
 impl Planner<'_> {
     /// One view for each arm of `body`; none if it needs the residual. `label` starts the template's blank node labels.
-    pub fn views(&self, body: &Pattern, template: &[Quad], label: &str) -> Result<Option<Vec<View>>> {
+    pub fn views(&self, body: &Pattern, template: &[Quad], label: &str, salt: &str) -> Result<Option<Vec<View>>> {
         let has_blanks = template.iter().flat_map(Quad::nodes).any(|node| node.term().is_some_and(Term::is_blank_node));
         let plan =
             self.pattern(body, &Context::new(template.iter().flat_map(Quad::variables).collect(), !has_blanks))?;
@@ -29,7 +29,9 @@ impl Planner<'_> {
                     Binding::always(Shape::blank(
                         [prefix]
                             .into_iter()
-                            .chain(solution.iter().map(|field| Piece::Field(field.clone(), Spelling::Hashed)))
+                            .chain(
+                                solution.iter().map(|field| Piece::Field(field.clone(), Spelling::Hashed(salt.into()))),
+                            )
                             .collect(),
                     ))
                 }

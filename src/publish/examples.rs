@@ -57,8 +57,11 @@ pub fn examples(publication: &Publication, overview: &Overview) -> Vec<Example> 
             .filter(|property| property.column.as_ref().is_none_or(|column| !column.is_key))
             .take(3)
             .collect();
-        let variables: Vec<_> =
-            shown.iter().enumerate().map(|(number, property)| variable(&property.label, number)).collect();
+        let mut variables = Vec::new();
+        for (number, property) in shown.iter().enumerate() {
+            let name = variable(&property.label, number);
+            variables.push(if variables.contains(&name) { format!("{name}_{number}") } else { name });
+        }
         let typed = format!("  ?resource a {} .\n", writer.name(&class.iri));
         let optionals: String = shown
             .iter()

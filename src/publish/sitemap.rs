@@ -52,11 +52,15 @@ pub fn class_pages(request: &Request<'_>, overview: &Overview) -> Vec<NamedNode>
 pub fn documents(request: &mut Request<'_>, listing: &Listing, after: Option<&str>) -> Result<Vec<NamedNode>> {
     let (members, mut seen) = (listing.members(request, after, MOST_URLS, false)?, HashSet::new());
     let document = |node: Term| match node {
-        Term::NamedNode(iri) if request.publication.base().relative(iri.as_str()).is_some() => Some(
-            iri.as_str()
-                .split_once('#')
-                .map_or_else(|| [iri.as_str(), ABOUT].concat(), |(document, _)| document.into()),
-        ),
+        Term::NamedNode(iri)
+            if request.publication.base().relative(iri.as_str()).is_some_and(|path| !path.contains('?')) =>
+        {
+            Some(
+                iri.as_str()
+                    .split_once('#')
+                    .map_or_else(|| [iri.as_str(), ABOUT].concat(), |(document, _)| document.into()),
+            )
+        }
         _ => None,
     };
     Ok(members

@@ -123,7 +123,7 @@ impl Publication {
         }
         for &number in &usual.barren {
             let origin = &publication.rules.rules[number].origin;
-            publication.warnings.push(format!("{origin}: this rule can construct nothing, whatever the tables hold"));
+            publication.warnings.push(format!("{origin}: this rule can construct nothing, whatever the tables hold; look for patterns on different tables with one subject, and for a string function on a number without STR()"));
         }
         Ok(publication)
     }
@@ -200,7 +200,7 @@ impl Publication {
             let views = if rule.body.clone().fix_now() {
                 Ok(None)
             } else {
-                planner.views(&rule.body, &rule.template, &format!("n{number}"))
+                planner.views(&rule.body, &rule.template, &format!("n{number}"), &rule.salt)
             };
             match views.map_err(|error| Error::Input(format!("{}: {error}", rule.origin)))? {
                 Some(views) if !views.iter().flat_map(|view| &view.triples).any(Triple::is_possible) => {

@@ -130,7 +130,7 @@ fn spell(template: &Template, row: &[Value<'_>], out: &mut String) -> Result<boo
         match spelling {
             Spelling::Plain => out.push_str(&text),
             Spelling::Escaped(escape) => escape.push(&text, out),
-            Spelling::Hashed => out.push_str(&Hash::Md5.of(&text)),
+            Spelling::Hashed(salt) => out.push_str(&Hash::Md5.of(&[salt, &*text].concat())),
             Spelling::Reference(reference) => match absolute(&text, reference)? {
                 Some(iri) => out.push_str(&iri),
                 None => return Ok(false),

@@ -18,6 +18,7 @@ use crate::sparql::scan::{self, Kind, Token};
 use crate::sparql::{Dataset, Lowering, Reader, SyntaxError};
 use crate::stem::{Findings, Stem};
 use crate::text_file;
+use crate::xsd::text::Hash;
 
 #[derive(Clone)]
 pub struct Source {
@@ -57,6 +58,7 @@ impl Rules {
                 declarations: Vec::new(),
                 base: Iri::parse_unchecked(reader.base.to_owned()),
                 prefixes: BTreeMap::new(),
+                salt: Hash::Md5.of(&source.text),
             };
             let (tokens, before) = (scan::tokens(&source.text), rules.rules.len());
             for part in statements(&tokens) {
@@ -93,6 +95,7 @@ struct File<'a> {
     declarations: Vec<Range<usize>>,
     base: Iri<String>,
     prefixes: BTreeMap<String, String>,
+    salt: String,
 }
 
 /// A text to parse, put together from ranges of the file and from words of our own.
@@ -184,7 +187,7 @@ impl File<'_> {
             .collect();
         let origin =
             format!("{}: line {}", self.source.name, text_file::position(&self.source.text, tokens[0].start).0);
-        Ok(Rule { origin, variables: lowering.variables, template, body })
+        Ok(Rule { origin, variables: lowering.variables, template, body, salt: self.salt.clone() })
     }
 
     /// Parses the declarations so far and then `parts`. An error gets its place in the file.
@@ -208,5 +211,50 @@ impl File<'_> {
                 error.message,
             ))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::config::Config;
+    use crate::stem::{Base, Naming};
+
+    fn read(text: &str) -> Result<usize> {
+        let (config, base) = (Config::default(), Base::parse("http://x.example/")?);
+        let reader = Reader { base: "http://x.example/", limits: config.limits.shape(), semantics: config.semantics };
+        let stem = Stem { naming: Naming { base, style: Some(config.uris) }, tables: Vec::new(), quads: None };
+        let source = Source { name: "r.rq".into(), text: text.into() };
+        Ok(Rules::read(&[source], reader, &stem, &mut Findings::Lenient)?.rules.len())
+    }
+
+    #[test]
+    fn rules_are_counted_right_and_any_damage_has_its_place() {
+        let rules = [
+            "construct { ?s <p> 'CONSTRUCT {' } WHERE { ?s ?p ?o }",
+            "CONSTRUCT{GRAPH ?s{[]<CONSTRUCT>1}}{?s ?p ?o}LIMIT 1 ",
+            "CONSTRUCT WHERE { ?s <p> ?construct }",
+        ];
+        let (gaps, mut random) =
+            (["", "\n", ";", " # CONSTRUCT }\n", "PREFIX construct: <é#>", "BASE <a/>"], StdRng::seed_from_u64(7));
+        for _ in 0..500 {
+            let count = random.random_range(1..4);
+            let text: String = (0..count)
+                .flat_map(|_| [*rules.choose(&mut random).unwrap(), gaps.choose(&mut random).unwrap()])
+                .collect();
+            assert_eq!(read(&text).map_err(|error| error.to_string()), Ok(count), "{text}");
+
+            let mut damaged = text.clone();
+            damaged.remove(text.floor_char_boundary(random.random_range(0..text.len())));
+            let message = read(&damaged).err().map(|error| error.to_string());
+            assert!(
+                message.as_ref().is_none_or(|message| message.starts_with("r.rq: line ")),
+                "{damaged}: {message:?}"
+            );
+        }
     }
 }

@@ -20,6 +20,8 @@ pub struct Rule {
     /// Its blank nodes are constants here, and stand for a new node in each solution.
     pub template: Vec<Quad>,
     pub body: Pattern,
+    /// A digest of its file, which the public does not have and every server does.
+    pub salt: String,
 }
 
 #[derive(Default)]

@@ -25,12 +25,16 @@ pub fn unknown(rule: &Rule, stem: &Stem) -> Vec<(String, String)> {
 }
 
 fn problem(iri: &str, stem: &Stem) -> Option<String> {
-    let (path, name) = stem.naming.base.relative(iri)?.split_once('#').filter(|(path, _)| !path.contains('/'))?;
+    let relative = stem.naming.base.relative(iri)?;
+    if stem.table_at(relative).is_some() && !stem.naming.is_direct() && stem.quads.is_none() {
+        return Some(format!("<{relative}> is the page of a table; its class is <#{relative}>"));
+    }
+    let (path, name) = relative.split_once('#').filter(|(path, _)| !path.contains('/'))?;
     let Some(table) = stem.table_at(if path.is_empty() { name } else { path }) else {
         // Loaded quads may use a vocabulary of the owner's under the base.
         let wanted = Some(if path.is_empty() { name } else { path }).filter(|_| stem.quads.is_none())?;
         return Some(format!(
-            "no table {wanted} is published{}",
+            "there is no table {wanted}, or the configuration hides it{}",
             did_you_mean(wanted, stem.tables.iter().map(|table| table.path.as_str()))
         ));
     };

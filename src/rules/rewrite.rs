@@ -76,7 +76,7 @@ fn body_for(quad: &Quad, number: usize, rule: &Rule, head: &Quad, variables: &mu
     for (position, node) in head.nodes().enumerate() {
         given.push(match node {
             Node::Term(Term::BlankNode(blank)) => {
-                let label = Expression::Constant(Literal::from(format!("{number} {blank}")).into());
+                let label = Expression::Constant(Literal::from(format!("{} {number} {blank}", rule.salt)).into());
                 Expression::Apply(
                     Operator::BlankNodeOf,
                     [label].into_iter().chain(body.in_scope().into_iter().map(Expression::Variable)).collect(),

@@ -19,6 +19,10 @@ impl Dialect for Sqlite {
         Some(match (operation, arguments) {
             (Operation::Same(x, y), [a, b]) if a.scalar.is_parameter() => same((y, b), (x, a)),
             (Operation::Same(x, y), [a, b]) => same((x, a), (y, b)),
+            // A misfit that prints as this text may be a blob.
+            (Operation::Refers(Type::Computed(Kind::Text), _), [a, b]) if a.scalar.is_parameter() => {
+                format!("{b} IN ({a}, CAST({a} AS BLOB))")
+            }
             // The referenced column's collation and affinity decide; a plus sign takes the other's away.
             (Operation::Refers(from, to), [a, b]) => {
                 format!("{b} = {}{a}", if to.kind() == Kind::Text && from.kind() != Kind::Text { "+" } else { "" })

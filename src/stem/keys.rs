@@ -91,11 +91,21 @@ impl Draft {
                 .or(table.unique_keys.iter().find(never_null).filter(|_| !naming.is_direct()))
                 .cloned(),
         };
+        if let Some(key) = key.as_ref().filter(|_| settings.key.is_some()) {
+            let is_unfit =
+                |&(place, index): &(usize, &usize)| table.columns[*index].is_array || key[..place].contains(index);
+            if let Some((_, &index)) = key.iter().enumerate().find(is_unfit) {
+                findings.missing(format!(
+                    "tables.{label}.key: {} is an array, or is named twice",
+                    table.columns[index].name
+                ))?;
+            }
+        }
         if let Some(hidden) =
             key.iter().flatten().find(|index| shown.as_ref().is_some_and(|shown| !shown.contains(index)))
         {
             return Err(Error::Input(format!(
-                "the column {label}.{} cannot be hidden: it is part of the row key, so its value is in every row's IRI; hide the whole table, or give it another key",
+                "the column {label}.{} cannot be hidden: it is part of the row key, so its value is in every row's IRI; list it under include, or hide the whole table with exclude = [\"{label}\"], or give it another key",
                 table.columns[*hidden].name
             )));
         }
@@ -115,10 +125,15 @@ impl Draft {
         let row_key = || target.key.iter().flatten().map(|&index| target.table.columns[index].name.clone()).collect();
         let target_columns: Vec<_> = declared.references.clone().unwrap_or_else(row_key);
         if target_columns.len() != declared.columns.len() || target_columns.is_empty() {
-            let (own, theirs) = (declared.columns.join(", "), target_columns.join(", "));
+            let theirs = if target_columns.is_empty() {
+                "the missing key".into()
+            } else {
+                format!("({})", target_columns.join(", "))
+            };
+            let own = declared.columns.join(", ");
             return findings
                 .missing(format!(
-                    "{setting}: ({own}) cannot reference ({theirs}) of {}; list as many columns under references",
+                    "{setting}: ({own}) cannot reference {theirs} of {}; list as many columns under references",
                     declared.table
                 ))
                 .map(|()| None);

@@ -37,6 +37,21 @@ impl Pattern {
         self.whole.matches(&table.label()) || !self.text.starts_with('*') && self.whole.matches(&qualified(table))
     }
 
+    /// A column that a pattern for tables would fit, in a table that it leaves alone.
+    fn column_beside(&self, catalogue: &Catalogue) -> Option<String> {
+        let mut tables = catalogue
+            .tables
+            .iter()
+            .filter(|table| self.splits.is_empty() && self.text.contains('*') && !self.names_table(table));
+        tables.find_map(|table| {
+            Some(format!(
+                "{}.{}",
+                table.label(),
+                table.columns.iter().find(|column| self.whole.matches(&column.name))?.name
+            ))
+        })
+    }
+
     fn names_column(&self, table: &Table, column: &Column) -> bool {
         self.splits.iter().any(|(of_table, of_column)| {
             of_column.matches(&column.name) && (of_table.matches(&table.label()) || of_table.matches(&qualified(table)))
@@ -57,6 +72,12 @@ impl Selection {
         };
         for (list, patterns) in [("include", &selection.include), ("exclude", &selection.exclude)] {
             for pattern in patterns {
+                if let Some(column) = pattern.column_beside(catalogue).filter(|_| list == "exclude") {
+                    findings.warn(format!(
+                        "exclude: {0} hides only tables, and not the column {column}; for columns, write *.{0}",
+                        pattern.text
+                    ));
+                }
                 if catalogue.tables.iter().any(|table| {
                     pattern.names_table(table) || table.columns.iter().any(|column| pattern.names_column(table, column))
                 }) {
@@ -68,6 +89,7 @@ impl Selection {
                         .iter()
                         .map(|column| format!("{}.{}", table.label(), column.name))
                         .chain([table.label()])
+                        .chain(table.name.schema.iter().map(|schema| format!("{schema}.*")))
                         .collect::<Vec<_>>()
                 };
                 let known: Vec<_> = catalogue.tables.iter().flat_map(columns).collect();

@@ -1,6 +1,6 @@
 //! Reads the path and the parameters of a request, strictly. actix's own decoding would take `id%2F1` for `id/1`.
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{CONTROLS, percent_decode_str, utf8_percent_encode};
 
 use crate::error::{Error, Result};
 use crate::xsd::escape::Escape;
@@ -23,6 +23,20 @@ pub fn as_iri(path: &str) -> String {
         rest = &rest[end..];
     }
     iri + rest
+}
+
+/// The ways in which an IRI may spell the end of a path: as `as_iri` gives it, with its last segments escaped as by
+/// `ENCODE_FOR_URI`, and as it was sent.
+pub fn spellings(end: &str, sent: &str) -> Vec<String> {
+    const MOST_SEGMENTS: usize = 8;
+    let starts = [0].into_iter().chain(end.match_indices('/').map(|(slash, _)| slash + 1)).take(MOST_SEGMENTS);
+    let escaped = starts.map(|start| format!("{}{}", &end[..start], utf8_percent_encode(&end[start..], CONTROLS)));
+    let as_sent = sent.rmatch_indices('/').nth(end.matches('/').count()).map(|(slash, _)| sent[slash + 1..].to_owned());
+    let mut spellings = vec![end.to_owned()];
+    for spelling in escaped.chain(as_sent).filter(|_| sent.contains('%')) {
+        spellings.extend(Some(spelling).filter(|spelling| !spellings.contains(spelling)));
+    }
+    spellings
 }
 
 #[derive(Default)]

@@ -127,6 +127,7 @@ async fn answer(
     let incoming = Incoming {
         route,
         method: method.clone(),
+        path: request.uri().path().into(),
         query: request.query_string().into(),
         parameters,
         accept: joined(header::ACCEPT),

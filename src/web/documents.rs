@@ -2,8 +2,8 @@
 
 use actix_web::http::StatusCode;
 use oxrdf::{NamedNode, Term};
-use percent_encoding::{CONTROLS, utf8_percent_encode};
 
+use super::address::spellings;
 use super::exchange::{DOCUMENT_FORMATS, Exchange};
 use super::reply::Reply;
 use crate::error::{Error, Result, did_you_mean};
@@ -34,9 +34,7 @@ impl Exchange<'_> {
         }
         let position =
             Position { after: self.incoming.parameters.all("after").collect(), from: self.parameter("from")? };
-        // An IRI made with ENCODE_FOR_URI has its non-ASCII letters escaped, as a request does.
-        let escaped = Some(utf8_percent_encode(path, CONTROLS).to_string()).filter(|escaped| escaped != path);
-        for path in [path].into_iter().chain(escaped.as_deref()) {
+        for path in &spellings(path, &self.incoming.path) {
             match locate::find(&mut request, &overview, publication.base().join(path).as_str(), &position)? {
                 Some(Found::Document(document)) => return self.resource(&mut request, &overview, &document),
                 Some(Found::SeeOther(document)) => {

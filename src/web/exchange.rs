@@ -30,7 +30,8 @@ const QUEUED_CHUNKS: usize = 2;
 pub struct Incoming {
     pub route: Route,
     pub method: Method,
-    /// As it was sent.
+    /// These two as they were sent.
+    pub path: String,
     pub query: String,
     pub parameters: Parameters,
     pub accept: String,

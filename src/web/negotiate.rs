@@ -48,8 +48,10 @@ fn by_accept(offered: &[Format], accept: &str) -> Option<Format> {
                 .position(|own| own.eq_ignore_ascii_case(range))
                 .map(|place| if place == 0 { 3 } else { 2 }),
         };
-        let best = ranges.iter().filter_map(|&(range, quality)| Some((specificity(range)?, quality))).max();
-        best.filter(|&(_, quality)| quality > 0).map(|(specificity, quality)| (quality, specificity))
+        let best = ranges.iter().filter_map(|&(range, quality)| Some((specificity(range)?, quality, range))).max();
+        // Clients list `text/plain` as a last resort.
+        best.filter(|&(_, quality, _)| quality > 0)
+            .map(|(specificity, quality, range)| (quality, specificity, range != "text/plain"))
     };
     offered
         .iter()
@@ -78,11 +80,12 @@ mod tests {
 
     #[test]
     fn the_most_specific_range_decides() {
-        let offered = [Format::Turtle, Format::JsonLd, Format::Html];
+        let offered = [Format::Turtle, Format::NTriples, Format::JsonLd, Format::Html];
         for (accept, format) in [
             ("", Some(Format::Turtle)),
             ("*/*, text/html", Some(Format::Html)),
-            ("*/*, text/turtle;q=0", Some(Format::JsonLd)),
+            ("*/*, text/turtle;q=0", Some(Format::NTriples)),
+            ("application/json, text/plain, */*", Some(Format::JsonLd)),
             ("text/*;q=0.5, application/json;Q=0.4", Some(Format::Turtle)),
             ("image/png", None),
         ] {

@@ -64,7 +64,7 @@ fn table(connection: &mut Connection, record: &Record) -> Result<Table> {
     let mut key = Vec::new();
     for column in about(connection, COLUMNS, &table)? {
         let (name, declared) = (column.text(0), column.text(1));
-        let mut data_type = column_type(&declared, connection.sqlite_collation(&table.name.name, &name)?);
+        let mut data_type = column_type(&declared, connection.sqlite_collation(&table.name.name, &name));
         if strict && data_type.storage == Storage::Loose {
             (data_type.storage, data_type.misfits) = (Storage::Plain, false);
         }

@@ -146,43 +146,6 @@ unsafe fn answer(context: *mut c::sqlite3_context, compute: impl FnOnce() -> Opt
     }
 }
 
-pub fn collation(handle: &mut LockedSqliteHandle<'_>, table: &str, column: &str) -> Option<String> {
-    let (table, column, mut name) = (c_string(table).ok()?, c_string(column).ok()?, null());
-    // SAFETY: the handle is open and locked, and the name is copied before the next call.
-    unsafe {
-        let database = handle.as_raw_handle().as_ptr();
-        let code = c::sqlite3_table_column_metadata(
-            database,
-            null(),
-            table.as_ptr(),
-            column.as_ptr(),
-            null_mut(),
-            &raw mut name,
-            null_mut(),
-            null_mut(),
-            null_mut(),
-        );
-        (code == c::SQLITE_OK).then(|| copied(name))
-    }
-}
-
-/// The name and the declared type of each column of a statement's result.
-pub fn result_columns(handle: &mut LockedSqliteHandle<'_>, sql: &str) -> sqlx::Result<Vec<(String, String)>> {
-    let (sql, mut statement) = (c_string(sql)?, null_mut());
-    // SAFETY: the handle is open and locked; the names are copied before the statement is freed, and a null one has none.
-    unsafe {
-        let code =
-            c::sqlite3_prepare_v2(handle.as_raw_handle().as_ptr(), sql.as_ptr(), -1, &raw mut statement, null_mut());
-        check(handle, code)?;
-        let column = |index| {
-            (copied(c::sqlite3_column_name(statement, index)), copied(c::sqlite3_column_decltype(statement, index)))
-        };
-        let columns = (0..c::sqlite3_column_count(statement)).map(column).collect();
-        c::sqlite3_finalize(statement);
-        Ok(columns)
-    }
-}
-
 /// A failure comes with its byte offset in the script.
 pub fn execute_script(handle: &mut LockedSqliteHandle<'_>, script: &str) -> Result<(), (usize, String)> {
     let text = CString::new(script).map_err(|error| (error.nul_position(), "a NUL character".to_owned()))?;

@@ -20,9 +20,12 @@ use crate::text_file;
 /// Virtual machine steps between two looks at the deadline.
 const STEPS_BETWEEN_CHECKS: i32 = 20_000;
 
+/// `SQLITE_READONLY_ROLLBACK`.
+const NEEDS_ROLLBACK: &str = "776";
+
 pub struct Link {
     /// Before the connection, so that it is dropped first.
-    statements: Statements,
+    pub statements: Statements,
     pub connection: SqliteConnection,
     /// The deadline of the running statement.
     watched: Arc<Mutex<Deadline>>,
@@ -46,7 +49,14 @@ pub async fn connect(path: &Path, access: Access) -> sqlx::Result<Link> {
     }
     let mut connection = options(path, access).connect().await?;
     // SQLite does not look at a file before the first statement.
-    sqlx::raw_sql("SELECT 1 FROM sqlite_schema LIMIT 1").execute(&mut connection).await?;
+    match sqlx::raw_sql("SELECT 1 FROM sqlite_schema LIMIT 1").execute(&mut connection).await {
+        Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| code == NEEDS_ROLLBACK) => {
+            let cause =
+                "a program that was writing to it has crashed; open it once for writing, as with sqlite3 FILE .tables";
+            return Err(sqlx::Error::Configuration(cause.into()));
+        }
+        outcome => outcome?,
+    };
     let watched = Arc::new(Mutex::new(Deadline::never()));
     let deadline = Arc::clone(&watched);
     let mut handle = connection.lock_handle().await?;
@@ -76,16 +86,10 @@ impl Link {
         self.connection.close().await
     }
 
-    pub async fn describe(&mut self, sql: &str) -> sqlx::Result<Vec<Column>> {
-        let columns = ffi::result_columns(&mut self.connection.lock_handle().await?, sql)?;
-        Ok(columns
-            .into_iter()
-            .map(|(name, declared)| Column::new(name, catalogue::column_type(&declared, None), declared))
-            .collect())
-    }
-
-    pub async fn collation(&mut self, table: &str, column: &str) -> sqlx::Result<Option<String>> {
-        Ok(ffi::collation(&mut self.connection.lock_handle().await?, table, column))
+    pub fn describe(&mut self, sql: &str) -> crate::error::Result<Vec<Column>> {
+        let column =
+            |(name, declared): (_, String)| Column::new(name, catalogue::column_type(&declared, None), declared);
+        Ok(self.statements.result_columns(sql)?.into_iter().map(column).collect())
     }
 }
 

@@ -1,11 +1,12 @@
 //! Runs statements on the calling thread, through SQLite's C interface.
 //!
 //! sqlx would run them on a thread of its own and copy each value to this one, which is ten times slower for a dump.
+//! Its own way to this interface, `lock_handle`, can hang in 0.9.1 when it is called again and again.
 
-use std::ffi::c_int;
+use std::ffi::{CString, c_int};
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
-use std::ptr::{NonNull, null_mut};
+use std::ptr::{NonNull, null, null_mut};
 
 use libsqlite3_sys as c;
 use lru::LruCache;
@@ -35,7 +36,7 @@ impl Drop for Prepared {
 
 impl Statements {
     /// # Safety
-    /// The connection must stay open until this is dropped, and nothing else may use it during `run`.
+    /// The connection must stay open until this is dropped, and nothing else may use it during a call.
     pub unsafe fn new(database: NonNull<c::sqlite3>) -> Self {
         Self { database, prepared: LruCache::new(MOST_PREPARED) }
     }
@@ -53,6 +54,49 @@ impl Statements {
         }
         self.prepared.put(sql, prepared);
         Ok(flow)
+    }
+
+    /// The name and the declared type of each column of a statement's result.
+    pub fn result_columns(&mut self, sql: &str) -> Result<Vec<(String, String)>> {
+        let prepared = self.prepare(sql)?;
+        let statement = prepared.0.as_ptr();
+        // SAFETY: the statement is alive until the names have been copied.
+        unsafe {
+            let column = |index| {
+                (copied(c::sqlite3_column_name(statement, index)), copied(c::sqlite3_column_decltype(statement, index)))
+            };
+            Ok((0..c::sqlite3_column_count(statement)).map(column).collect())
+        }
+    }
+
+    pub fn collation(&mut self, table: &str, column: &str) -> Option<String> {
+        let (table, column, mut name) = (CString::new(table).ok()?, CString::new(column).ok()?, null());
+        // SAFETY: the connection is open, and the name is copied before the next call.
+        unsafe {
+            let (database, unwanted) = (self.database.as_ptr(), null_mut());
+            let code = c::sqlite3_table_column_metadata(
+                database,
+                null(),
+                table.as_ptr(),
+                column.as_ptr(),
+                null_mut(),
+                &raw mut name,
+                unwanted,
+                unwanted,
+                unwanted,
+            );
+            (code == c::SQLITE_OK).then(|| copied(name))
+        }
+    }
+
+    /// Whether another file has taken the place of the one that is open.
+    pub fn has_moved(&mut self) -> bool {
+        let mut moved: c_int = 0;
+        // SAFETY: the connection is open, and this request writes one integer.
+        unsafe {
+            c::sqlite3_file_control(self.database.as_ptr(), null(), c::SQLITE_FCNTL_HAS_MOVED, (&raw mut moved).cast())
+        };
+        moved != 0
     }
 
     fn prepare(&self, sql: &str) -> Result<Prepared> {
