@@ -182,7 +182,11 @@ fn a_dump_that_fails_leaves_the_old_file() {
 fn a_wide_schema_is_read_whole() {
     let tables: String =
         (0..1000).map(|number| format!("CREATE TABLE t{number} (a TEXT PRIMARY KEY, b TEXT, c TEXT);")).collect();
-    assert!(
-        Project::of("wide.sql", "").write("wide.sql", tables).run(&["check"]).starts_with("Publishing 1,000 tables")
+    let project = Project::of("wide.sql", "");
+    project.write("wide.sql", tables + "INSERT INTO t999 VALUES ('k', 'b', 'c')");
+    assert!(project.run(&["check"]).starts_with("Publishing 1,000 tables"));
+    assert_eq!(
+        project.run(&["query", "--format", "csv", "--query", "SELECT * { ?s ?p ?o } LIMIT 3"]).lines().count(),
+        4
     );
 }

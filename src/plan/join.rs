@@ -57,7 +57,12 @@ impl<'a> Planner<'a> {
         while let Some(next) = (0..waiting.len()).min_by_key(|&place| rank(&waiting[place], &bound)) {
             let (member, scope) = waiting.remove(next);
             let plan = match member {
-                Member::Quad(matches) => self.unfold(&matches, context.as_set),
+                Member::Quad(mut matches) => {
+                    if let Some(Plan::Leaf(relation)) = &joined {
+                        self.narrow_by(&mut matches, &relation.arms);
+                    }
+                    self.unfold(&matches, context.as_set)
+                }
                 Member::Planned(plan) => plan,
                 Member::Closure(closure) => self.closure(closure, joined.as_ref(), patterns)?,
                 Member::Service(service) => Plan::step(Step::Service(service.clone()), Vec::from_iter(joined.take())),
@@ -81,6 +86,8 @@ impl<'a> Planner<'a> {
     where
         'a: 'p,
     {
+        let patterns: Vec<_> =
+            patterns.iter().map(|pattern| self.only_possible_arm(pattern).unwrap_or(pattern)).collect();
         let mut quads: Vec<_> = patterns
             .iter()
             .filter_map(|pattern| if let Pattern::Quad(quad) = pattern { Some(self.matches(quad)) } else { None })
@@ -99,6 +106,14 @@ impl<'a> Planner<'a> {
             });
         }
         Ok(members)
+    }
+
+    /// A union of triple patterns of which only one can match is that pattern, which can then be narrowed.
+    fn only_possible_arm<'p>(&self, pattern: &'p Pattern) -> Option<&'p Pattern> {
+        let Pattern::Union(arms) = pattern else { return None };
+        let mut possible =
+            arms.iter().filter(|arm| !matches!(arm, Pattern::Quad(quad) if self.matches(quad).numbers.is_empty()));
+        possible.next().filter(|arm| matches!(arm, Pattern::Quad(_)) && possible.next().is_none())
     }
 
     fn join_plans(&self, left: Plan, right: Plan) -> Plan {

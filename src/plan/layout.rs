@@ -11,6 +11,7 @@ use super::scalar::{Alias, Field, INTEGER, Operation, Scalar, TRUE, Type};
 use super::shape::{Binding, Case, Shape};
 use super::template::Template;
 use crate::database::{Kind, Storage};
+use crate::sparql::algebra::Comparison;
 
 /// PostgreSQL selects up to 1,664 columns, and SQLite 2,000.
 const MOST_COLUMNS: usize = 1600;
@@ -112,14 +113,7 @@ impl Planner<'_> {
         let certain = bindings.iter().all(|binding| binding.certain);
         let mut tag = None;
         if forms.len() > 1 || forms.first().is_some_and(|form| !certain && form.fields().is_empty()) {
-            let tags = bindings.iter().zip(&numbers).map(|(binding, numbers)| {
-                select(
-                    binding,
-                    numbers.iter().map(|&number| Some(Scalar::Integer(number as i64))).collect(),
-                    &INTEGER,
-                    true,
-                )
-            });
+            let tags = bindings.iter().zip(&numbers).map(|(binding, numbers)| tag_of(binding, numbers));
             tag = Some(columns.add(INTEGER, tags.collect(), certain)?);
         }
         let (slot_types, slots) = assign_slots(&forms);
@@ -284,6 +278,37 @@ fn assign_slots(forms: &[Shape]) -> (Vec<Type>, Vec<Vec<usize>>) {
     };
     let slots = forms.iter().map(&mut assign).collect();
     (types, slots)
+}
+
+/// The number of the form of the case that holds.
+///
+/// A tag that is already right is passed on. Spelling it out again would take a branch for each column of the schema.
+fn tag_of(binding: &Binding, numbers: &[usize]) -> Scalar {
+    let inner =
+        binding.cases.first().and_then(|case| case.when.arguments().first()).filter(|tag| tag.as_column().is_some());
+    let is_right = |tag: &&Scalar| {
+        let cases = (0..).zip(&binding.cases).zip(numbers);
+        numbers.len() > 1
+            && cases.into_iter().all(|((place, case), &number)| {
+                place == number && case.when == (*tag).clone().equals_integer(place as i64)
+            })
+    };
+    match inner.filter(is_right) {
+        Some(tag) if binding.certain => tag.clone(),
+        Some(tag) => {
+            let bound = |comparison, number: usize| {
+                tag.clone().compare(comparison, Kind::Integer, Scalar::Integer(number as i64))
+            };
+            let is_known = Scalar::and([bound(Comparison::GreaterOrEqual, 0), bound(Comparison::Less, numbers.len())]);
+            Scalar::choose([(is_known, tag.clone())], &INTEGER)
+        }
+        None => select(
+            binding,
+            numbers.iter().map(|&number| Some(Scalar::Integer(number as i64))).collect(),
+            &INTEGER,
+            true,
+        ),
+    }
 }
 
 /// The value that belongs to the case that holds. Unless `strict`, it may be anything where that case has none.

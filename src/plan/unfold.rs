@@ -17,6 +17,9 @@ use crate::sparql::algebra::{Graph, Layer, Modifiers, Node, Quad, Variable};
 /// With more earlier arms than this to look in, one `DISTINCT` over all is cheaper.
 const MOST_RIVALS_EXCLUDED: usize = 3;
 
+/// More shapes than this are left to the join, which first lets arms share their scans.
+const MOST_OFFERS: usize = 32;
+
 /// A triple pattern, and the numbers of the mapping's entries that it can match.
 pub(super) struct Matches<'a> {
     pub quad: &'a Quad,
@@ -94,6 +97,22 @@ impl<'a> Planner<'a> {
                     };
                     all[other].numbers = matches.numbers.iter().copied().filter(joins).collect();
                 }
+            }
+        }
+    }
+
+    /// The same, by a few arms that the pattern is about to be joined with.
+    pub(super) fn narrow_by(&self, matches: &mut Matches<'_>, arms: &[Arm]) {
+        for variable in matches.quad.variables() {
+            let offers = || arms.iter().map(|arm| arm.binding(variable));
+            if matches.numbers.len() > 1
+                && offers().all(|offer| offer.certain)
+                && offers().map(|offer| offer.cases.len()).sum::<usize>() <= MOST_OFFERS
+            {
+                let joins = |&number: &usize| {
+                    matches.terms_of(number, variable).all(|term| offers().any(|offer| self.may_meet(offer, term)))
+                };
+                matches.numbers = matches.numbers.iter().copied().filter(joins).collect();
             }
         }
     }

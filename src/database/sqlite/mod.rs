@@ -20,6 +20,8 @@ use crate::text_file;
 /// Virtual machine steps between two looks at the deadline.
 const STEPS_BETWEEN_CHECKS: i32 = 20_000;
 
+/// SQLite works in this process, so a statement that needs more must fail before the server does.
+const MOST_BYTES: u64 = 1 << 30;
 /// `SQLITE_READONLY_ROLLBACK`.
 const NEEDS_ROLLBACK: &str = "776";
 
@@ -37,6 +39,7 @@ fn options(path: &Path, access: Access) -> SqliteConnectOptions {
         .read_only(access == Access::ReadOnly)
         .create_if_missing(access == Access::Write)
         .foreign_keys(false)
+        .pragma("hard_heap_limit", MOST_BYTES.to_string())
         .collation("stemgraph_number", functions::compare_numerals)
         .disable_statement_logging()
 }
