@@ -6,24 +6,34 @@ use std::sync::Arc;
 
 use super::derive::Bindings;
 use super::layout::Columns;
-use super::planner::{Attempt, Context, Planner, Unsupported};
+use super::planner::{Attempt, Context, Partners, Planner, Unsupported};
 use super::relational::{Block, Body, Derived, Scan, Select, Source};
 use super::row_wise::RowWise;
 use super::scalar::{Alias, Scalar};
 use super::shape::{Arm, Binding};
 use super::tree::{Plan, Reach, Step, is_certain};
 use crate::error::Result;
-use crate::sparql::algebra::{Closure, Node, Pattern, Variable, VariableSet};
+use crate::sparql::algebra::{Closure, Graph, Node, Pattern, Variable, VariableSet};
 
 impl Planner<'_> {
     /// `joined` is what the other members of the join, `siblings`, have given so far.
-    pub(super) fn closure(&self, closure: &Closure, joined: Option<&Plan>, siblings: &[Pattern]) -> Result<Plan> {
-        let known = joined
-            .and_then(|plan| self.arms_of(&RowWise::of(plan.clone()).input).ok())
-            .filter(|arms| !arms.iter().any(Arm::is_correlated));
-        let is_known = |node: &Node| {
-            known.as_ref().is_some_and(|arms| node.variable().is_some_and(|variable| is_certain(arms, variable)))
+    pub(super) fn closure(
+        &self,
+        closure: &Closure,
+        joined: Option<&Plan>,
+        siblings: &[Pattern],
+        context: &Context<'_>,
+    ) -> Result<Plan> {
+        let joined = joined.and_then(|plan| self.arms_of(&RowWise::of(plan.clone()).input).ok());
+        let binds = |partners: &Partners<'_>, node: &Node| {
+            node.variable().is_some_and(|variable| is_certain(partners.arms, variable))
         };
+        let known =
+            joined.iter().map(|arms| Partners { arms, patterns: siblings }).chain(context.partners).find(|partners| {
+                (binds(partners, &closure.subject) || binds(partners, &closure.object))
+                    && !partners.arms.iter().any(Arm::is_correlated)
+            });
+        let is_known = |node: &Node| known.is_some_and(|known| binds(&known, node));
         let boundness = |node: &Node| (node.term().is_some(), is_known(node));
         let (graph, repeats) = (closure.graph.variable(), closure.repeats);
         let reach = match boundness(&closure.object) > boundness(&closure.subject) {
@@ -48,16 +58,16 @@ impl Planner<'_> {
             Node::Term(term) => {
                 Some(vec![Arm { bindings: [(reach.from, self.constant(term))].into(), ..Arm::default() }])
             }
-            Node::Variable(start) => known
-                .clone()
-                .filter(|_| is_known(&reach.start))
-                .map(|arms| arms.into_iter().map(|arm| moved(arm, *start, reach.from, graph)).collect()),
+            Node::Variable(start) => known.filter(|_| is_known(&reach.start)).map(|known| {
+                known.arms.iter().map(|arm| self.read_again(moved(arm.clone(), *start, reach.from, graph))).collect()
+            }),
         };
         let wanted: VariableSet = [reach.from, reach.to].into_iter().chain(graph).collect();
         let mut inputs = vec![self.pattern(&closure.step, &Context::new(wanted.clone(), true))?];
         // A term that a triple pattern gave is a node of the graph; one from elsewhere may not be.
-        let is_node = |sibling: &Pattern| matches!(sibling, Pattern::Quad(quad) if quad.graph == closure.graph && [&quad.subject, &quad.object].contains(&&reach.start));
-        let seeds_are_nodes = reach.start.term().is_some() || seeds.is_some() && siblings.iter().any(is_node);
+        let mut patterns = known.iter().flat_map(|known| known.patterns);
+        let seeds_are_nodes =
+            reach.start.term().is_some() || patterns.any(|pattern| gives_node(pattern, &reach.start, &closure.graph));
         match (&closure.nodes, &seeds) {
             (Some(_), Some(seeds)) if seeds_are_nodes => inputs.push(seeds.clone().into()),
             (Some(nodes), _) => inputs.push(self.pattern(
@@ -70,6 +80,16 @@ impl Planner<'_> {
             Ok(arms) => arms.into(),
             Err(Unsupported) => Plan::step(Step::Closure(reach), inputs),
         })
+    }
+
+    /// The arm under new aliases, so that it can stand beside itself.
+    fn read_again(&self, mut arm: Arm) -> Arm {
+        let old = arm.block.aliases();
+        let first = self.aliases(old.len() as u32);
+        arm.rename(&|alias| {
+            old.iter().position(|&own| own == alias).map_or(alias, |place| Alias(first.0 + place as u32))
+        });
+        arm
     }
 
     fn reached(
@@ -102,6 +122,8 @@ impl Planner<'_> {
     }
 
     fn recursion(&self, reach: &Reach, edges: Vec<Arm>, seeds: Option<Vec<Arm>>) -> Attempt<Option<Arm>> {
+        // An engine may refuse a statement with many recursions.
+        self.take_risk()?;
         let edges = self.sharing_scans(edges, &[reach.from].into());
         let mut columns = Columns::unshared(self.aliases(1), edges.len());
         let mut bindings = self.lay_out_all(&edges, [reach.from].into_iter().chain(reach.graph), true, &mut columns)?;
@@ -167,6 +189,20 @@ impl Planner<'_> {
             }
         }
         Ok(arm)
+    }
+}
+
+/// Whether every solution has `node` from a triple of the graph.
+fn gives_node(pattern: &Pattern, node: &Node, graph: &Graph) -> bool {
+    match pattern {
+        Pattern::Quad(quad) => quad.graph == *graph && [&quad.subject, &quad.object].contains(&node),
+        Pattern::Join(members) => members.iter().any(|member| gives_node(member, node, graph)),
+        Pattern::Union(members) => members.iter().all(|member| gives_node(member, node, graph)),
+        Pattern::Filter(inner, _)
+        | Pattern::Extend(inner, ..)
+        | Pattern::LeftJoin { left: inner, .. }
+        | Pattern::Minus { left: inner, .. } => gives_node(inner, node, graph),
+        _ => false,
     }
 }
 

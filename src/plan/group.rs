@@ -192,7 +192,7 @@ impl Planner<'_> {
                         Ok((Scalar::and([rows.counts.clone(), case.when.clone()]), self.text(&case.shape.text())?))
                     })
                     .collect();
-                let joined = self.call(
+                let joined = self.risky(
                     Operation::Join,
                     [Scalar::choose(texts?, &TEXT), self.text_parameter(separator.as_deref().unwrap_or(" "))?],
                 )?;
@@ -226,7 +226,8 @@ impl Planner<'_> {
             let mut total = self.risky(Operation::Sum(summed), [Scalar::choose(terms?, &Type::Computed(summed))])?;
             if mean {
                 let rows = self.converted(count(rows.counts.clone()), Kind::Integer, summed)?;
-                total = self.risky(Operation::Arithmetic(Arithmetic::Divide, summed), [total, rows])?;
+                total =
+                    self.risky(Operation::Arithmetic(Arithmetic::Divide, summed.max(Kind::Decimal)), [total, rows])?;
             }
             let result = if mean { kind.max(Kind::Decimal) } else { kind };
             let of_this_kind = Scalar::or(

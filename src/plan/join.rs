@@ -64,7 +64,7 @@ impl<'a> Planner<'a> {
                     self.unfold(&matches, context.as_set)
                 }
                 Member::Planned(plan) => plan,
-                Member::Closure(closure) => self.closure(closure, joined.as_ref(), patterns)?,
+                Member::Closure(closure) => self.closure(closure, joined.as_ref(), patterns, &context)?,
                 Member::Service(service) => Plan::step(Step::Service(service.clone()), Vec::from_iter(joined.take())),
             };
             let plan = plan.keeping(&context.wanted);

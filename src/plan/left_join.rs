@@ -9,7 +9,7 @@ use super::join::{MOST_REPEATED, MOST_WIDTH, merged};
 use super::optimise::drop_unused_optionals;
 use super::optimise::facts::{Facts, null_rejected, simplify_block};
 use super::optimise::merge_self_joins::{Equalities, merge};
-use super::planner::{Attempt, Context, Outer, Planner, Unsupported};
+use super::planner::{Attempt, Context, Outer, Partners, Planner, Unsupported};
 use super::relational::{Block, Scan, Source};
 use super::row_wise::RowWise;
 use super::scalar::{Alias, Column, Scalar};
@@ -28,8 +28,9 @@ impl Planner<'_> {
     ) -> Result<Plan> {
         let read: VariableSet = condition.iter().flat_map(|condition| condition.variables()).collect();
         let inputs = context.also(&left.in_scope() & &right.in_scope()).also(read);
-        let left = self.pattern(left, &inputs)?;
-        let right = if left.is_empty() { Plan::nothing() } else { self.pattern(right, &inputs)? };
+        let (patterns, left) = (std::slice::from_ref(left), self.pattern(left, &inputs)?);
+        let right =
+            if left.is_empty() { Plan::nothing() } else { self.beside(&left, patterns, right, inputs.clone())? };
         if right.is_empty() {
             return Ok(left);
         }
@@ -59,11 +60,12 @@ impl Planner<'_> {
         context: &Context<'_>,
     ) -> Result<Plan> {
         let shared = &left.in_scope() & &right.in_scope();
-        let left = self.pattern(left, &context.also(shared.clone()))?;
+        let (patterns, left) = (std::slice::from_ref(left), self.pattern(left, &context.also(shared.clone()))?);
         if left.is_empty() || shared.iter().all(|&variable| Some(variable) == graph) {
             return Ok(left);
         }
-        let right = self.pattern(right, &Context { outer: context.outer, ..Context::new(shared, true) })?;
+        let right =
+            self.beside(&left, patterns, right, Context { outer: context.outer, ..Context::new(shared, true) })?;
         let subtract = |mut a: Arm, b: Arm| {
             let both_bind = b
                 .bindings
@@ -82,6 +84,12 @@ impl Planner<'_> {
             Ok(arms) => Ok(arms.into()),
             Err(Unsupported) => Ok(Plan::step(Step::Minus(graph), [left, right])),
         }
+    }
+
+    /// Plans the right side of an operator, whose left side is `patterns`, planned as `left`.
+    fn beside(&self, left: &Plan, patterns: &[Pattern], right: &Pattern, context: Context<'_>) -> Result<Plan> {
+        let arms = if let Plan::Leaf(relation) = left { Some(&relation.arms) } else { None };
+        self.pattern(right, &Context { partners: arms.map(|arms| Partners { arms, patterns }), ..context })
     }
 
     /// Combines each left arm with one arm that stands for all of its partners. An arm without any stays as it is.

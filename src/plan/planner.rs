@@ -32,7 +32,7 @@ pub type Attempt<T> = std::result::Result<T, Unsupported>;
 pub struct Options {
     /// Without it, only the rewrites that correctness needs are made.
     pub optimise: bool,
-    /// Leaves to the residual the arithmetic on which the database may overflow.
+    /// Leaves to the residual what the database may fail on, such as arithmetic that can overflow.
     pub cautious: bool,
     pub most_size: usize,
 }
@@ -53,7 +53,7 @@ pub struct Planner<'a> {
     aliases: Cell<u32>,
     variables: Cell<usize>,
     size: Cell<usize>,
-    pub(super) took_risks: Cell<bool>,
+    took_risks: Cell<bool>,
     pub(super) wants_constants: Cell<bool>,
 }
 
@@ -65,6 +65,15 @@ pub(super) struct Context<'a> {
     pub as_set: bool,
     pub ordered: bool,
     pub outer: Outer<'a>,
+    pub partners: Option<Partners<'a>>,
+}
+
+/// The solutions that a pattern's own will be matched with, as on the left of an `OPTIONAL`. A path starts from them.
+#[derive(Clone, Copy)]
+pub(super) struct Partners<'a> {
+    pub arms: &'a [Arm],
+    /// Their pattern, if it is at hand.
+    pub patterns: &'a [Pattern],
 }
 
 /// The solution that an enclosing `EXISTS` is asked for.
@@ -79,7 +88,7 @@ pub(super) enum Outer<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(wanted: VariableSet, as_set: bool) -> Self {
-        Self { wanted, as_set, ordered: false, outer: Outer::None }
+        Self { wanted, as_set, ordered: false, outer: Outer::None, partners: None }
     }
 
     /// For an input of an operator that reads `more` itself.
@@ -166,6 +175,12 @@ impl<'a> Planner<'a> {
         }
         others.extend((others.is_empty() || !arms.is_empty()).then(|| arms.into()));
         if others.len() == 1 { others.remove(0) } else { Plan::step(Step::Union, others) }
+    }
+
+    /// Before something on which the database may fail, where the residual would not.
+    pub(super) fn take_risk(&self) -> Attempt<()> {
+        self.took_risks.set(true);
+        if self.options.cautious { Err(Unsupported) } else { Ok(()) }
     }
 
     pub(super) fn engine(&self) -> Engine {

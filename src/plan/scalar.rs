@@ -172,6 +172,18 @@ pub const FALSE: Scalar = Scalar::Boolean(false);
 pub const TEXT: Type = Type::Computed(Kind::Text);
 pub const INTEGER: Type = Type::Computed(Kind::Integer);
 
+impl Operation {
+    /// About how often a dialect may write each argument, so that nesting it cannot make a statement explode.
+    fn repetitions(&self) -> usize {
+        match self {
+            Self::Upper | Self::Escape(_) | Self::Resolve(_) => 12,
+            Self::Round(Rounding::Nearest, _) => 4,
+            Self::Before | Self::After | Self::Arithmetic(_, Kind::Float) | Self::Convert { to: Kind::Float, .. } => 2,
+            _ => 1,
+        }
+    }
+}
+
 impl Type {
     pub fn kind(&self) -> Kind {
         match self {
@@ -267,7 +279,8 @@ impl Scalar {
     fn verbatim(operation: Operation, arguments: Vec<Self>) -> Self {
         let mut hasher = DefaultHasher::new();
         (std::mem::discriminant(&operation), &arguments).hash(&mut hasher);
-        let size = arguments.iter().fold(1_usize, |size, argument| size.saturating_add(argument.size()));
+        let of_arguments = arguments.iter().map(Self::size).fold(0, usize::saturating_add);
+        let size = of_arguments.saturating_mul(operation.repetitions()).saturating_add(1);
         Self::Apply(Arc::new(Application { digest: hasher.finish(), size, operation, arguments }))
     }
 

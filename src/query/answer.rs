@@ -22,6 +22,8 @@ pub type QuadSink<'a> = dyn FnMut(QuadRef<'_>) -> Result<()> + 'a;
 
 /// How many triples `CONSTRUCT` remembers, so as not to repeat them. A repeat further apart changes no graph.
 const REMEMBERED_TRIPLES: usize = 100_000;
+const HELD_ROWS: usize = 1000;
+const HELD_TEXT_BYTES: usize = 4096;
 const BLANK_NODES_AT_ONCE: usize = 500;
 
 impl Request<'_> {
@@ -29,21 +31,29 @@ impl Request<'_> {
         if !matches!(job.prepared.plan, Plan::Leaf(_)) {
             require_thread()?;
         }
-        let mut started = false;
-        let outcome = self.run(&job.prepared.plan, job, &mut |terms| {
-            started = true;
-            sink(terms)
+        let Some((text, dataset)) = &job.written else { return self.run(&job.prepared.plan, job, sink).map(drop) };
+        // The database may fail where the residual would not. Until a row has been given, it is not too late for that.
+        let mut held = Some(Vec::<Vec<Option<Term>>>::new());
+        let outcome = self.run(&job.prepared.plan, job, &mut |terms| match &mut held {
+            Some(rows) if rows.len() < HELD_ROWS && terms.iter().flatten().all(is_short) => {
+                rows.push(owned(terms));
+                Ok(Continue(()))
+            }
+            _ => {
+                if release(held.take(), sink)?.is_break() {
+                    Ok(Break(()))
+                } else {
+                    sink(terms)
+                }
+            }
         });
-        match (outcome, &job.written) {
-            (Err(Error::Database(_)), Some((text, dataset))) if !started => {
-                let cautious = Job::of(self.compile(
-                    self.lower(text, dataset.clone())?,
-                    HashMap::new(),
-                    Manner { cautious: true, piecemeal: false },
-                )?);
+        match outcome {
+            Err(Error::Database(_)) if held.is_some() => {
+                let manner = Manner { cautious: true, piecemeal: false };
+                let cautious = Job::of(self.compile(self.lower(text, dataset.clone())?, HashMap::new(), manner)?);
                 self.solutions(&cautious, sink)
             }
-            (outcome, _) => outcome.map(drop),
+            outcome => outcome.and_then(|_| release(held, sink)).map(drop),
         }
     }
 
@@ -51,7 +61,7 @@ impl Request<'_> {
     pub fn rows(&mut self, job: &Job) -> Result<Vec<Vec<Option<Term>>>> {
         let mut rows = Vec::new();
         self.solutions(job, &mut |terms| {
-            rows.push(terms.iter().map(|term| term.map(TermRef::into_owned)).collect());
+            rows.push(owned(terms));
             Ok(Continue(()))
         })?;
         Ok(rows)
@@ -209,6 +219,23 @@ impl Request<'_> {
             self.solutions(&job, &mut |terms| trail.pass(terms, sink))?;
         }
     }
+}
+
+fn owned(terms: &Terms<'_>) -> Vec<Option<Term>> {
+    terms.iter().map(|term| term.map(TermRef::into_owned)).collect()
+}
+
+fn is_short(term: &TermRef<'_>) -> bool {
+    !matches!(term, TermRef::Literal(literal) if literal.value().len() > HELD_TEXT_BYTES)
+}
+
+fn release(rows: Option<Vec<Vec<Option<Term>>>>, sink: &mut dyn FnMut(&Terms<'_>) -> Flow) -> Flow {
+    for row in rows.iter().flatten() {
+        if sink(&row.iter().map(|term| term.as_ref().map(Term::as_ref)).collect::<Vec<_>>())?.is_break() {
+            return Ok(Break(()));
+        }
+    }
+    Ok(Continue(()))
 }
 
 /// The blank nodes that a description has reached.

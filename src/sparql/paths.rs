@@ -31,6 +31,12 @@ impl Lowering {
                 self.quad(subject, predicate.into(), object, graph).filter(is_excluded.negation())
             }
             Path::ZeroOrMore(inner) | Path::OneOrMore(inner) | Path::ZeroOrOne(inner) => {
+                let (mut inner, mut repeats) = (inner, repeats_itself(path));
+                let may_be_empty = may_be_empty(path);
+                // One closure does the work of several inside one another.
+                while let Path::ZeroOrMore(step) | Path::OneOrMore(step) | Path::ZeroOrOne(step) = &**inner {
+                    (repeats, inner) = (repeats || repeats_itself(inner), step);
+                }
                 let (from, to) = (self.variables.fresh("from"), self.variables.fresh("to"));
                 Pattern::Closure(Box::new(Closure {
                     subject,
@@ -38,8 +44,8 @@ impl Lowering {
                     step: self.path(from.into(), inner, to.into(), graph),
                     from,
                     to,
-                    repeats: !matches!(path, Path::ZeroOrOne(_)),
-                    nodes: (!matches!(path, Path::OneOrMore(_))).then(|| self.nodes(from, graph)),
+                    repeats,
+                    nodes: may_be_empty.then(|| self.nodes(from, graph)),
                     graph: graph.clone(),
                     text: Some(path.to_string()),
                 }))
@@ -53,5 +59,19 @@ impl Lowering {
             self.quad(node.into(), predicate.clone(), other.clone(), graph),
             self.quad(other, predicate, node.into(), graph),
         ])
+    }
+}
+
+fn repeats_itself(path: &Path) -> bool {
+    !matches!(path, Path::ZeroOrOne(_))
+}
+
+/// Whether it leads from any term to that term. A sequence does so only from a node of the graph.
+fn may_be_empty(path: &Path) -> bool {
+    match path {
+        Path::ZeroOrMore(_) | Path::ZeroOrOne(_) => true,
+        Path::OneOrMore(inner) | Path::Reverse(inner) => may_be_empty(inner),
+        Path::Alternative(a, b) => may_be_empty(a) || may_be_empty(b),
+        Path::NamedNode(_) | Path::Sequence(..) | Path::NegatedPropertySet(_) => false,
     }
 }

@@ -66,6 +66,12 @@ fn respell_tokens(tokens: &[Token<'_>], edits: &mut Vec<Edit>) {
             Kind::Word if token.is_any(&["REPLACE", "SUBSTR", "REGEX"]) && !in_service.contains(&place) => {
                 format!(" <{PRIVATE}{}>", token.text.to_ascii_lowercase())
             }
+            // `!()` excludes no predicate.
+            Kind::Punctuation
+                if token.is(")") && place > 1 && tokens[place - 1].is("(") && tokens[place - 2].is("!") =>
+            {
+                format!("<{PRIVATE}none>)")
+            }
             Kind::PrefixedName if token.text.matches('.').count() > 1 => {
                 let (prefix, local) = token.text.split_once(':').unwrap_or_default();
                 format!("{prefix}:{}", local.replace("\\.", ".").replace('.', "\\."))

@@ -68,12 +68,7 @@ impl Dialect for MySql {
             (Operation::Arithmetic(operation, kind), [a, b]) => arithmetic(*operation, *kind, a, b),
             (Operation::Absolute(Kind::Integer), [x]) => format!("ABS({})", cast(&x.sql, Kind::Integer)),
             (Operation::Absolute(_), [x]) => format!("ABS({x})"),
-            (Operation::Round(Rounding::Floor, _), [x]) => format!("FLOOR({x})"),
-            (Operation::Round(Rounding::Ceiling, _), [x]) => format!("CEILING({x})"),
-            (Operation::Round(Rounding::TowardZero, _), [x]) => format!("TRUNCATE({x}, 0)"),
-            (Operation::Round(Rounding::Nearest, _), [x]) => {
-                format!("IF({x} - FLOOR({x}) >= 0.5, CEILING({x}), FLOOR({x}))")
-            }
+            (Operation::Round(rounding, kind), [x]) => round(*rounding, *kind, x),
             (Operation::Extract(Calendar::Second, _), [x]) => format!("(SECOND({x}) + MICROSECOND({x}) * 0.000001)"),
             (Operation::Extract(part, _), [x]) => format!("EXTRACT({part:?} FROM {x})"),
             (Operation::Concatenate, _) => format!("CONCAT({})", list(arguments, ", ")),
@@ -109,7 +104,10 @@ impl Dialect for MySql {
             (Operation::Pick, [condition, x]) => format!("MAX(CASE WHEN {condition} THEN {x} END)"),
             // `SEPARATOR` takes no parameter.
             (Operation::Join, [x, separator]) => {
-                format!("SUBSTRING(GROUP_CONCAT(CONCAT({separator}, {x}) SEPARATOR ''), CHAR_LENGTH({separator}) + 1)")
+                let joined = format!(
+                    "SUBSTRING(GROUP_CONCAT(CONCAT({separator}, {x}) SEPARATOR ''), CHAR_LENGTH({separator}) + 1)"
+                );
+                unless(&format!("SUM(LENGTH({separator}) + LENGTH({x})) >= @@max_allowed_packet"), &joined)
             }
             _ => return None,
         })
@@ -150,6 +148,7 @@ impl MySql {
     fn value(&self, column: &ColumnType, x: &str) -> String {
         match column.storage {
             Storage::Bits => self.exact(&format!("{x} + 0")),
+            Storage::Printed if column.kind == Kind::Text => self.exact(&format!("CONCAT({x})")),
             Storage::Geometry => self.exact(&format!("ST_AsText({x})")),
             _ if column.kind.is_textual() && !is_plain_text(column) => self.exact(x),
             // A union would pad a `BINARY(n)` to the longest of its arms.
@@ -245,11 +244,27 @@ fn is_temporal(kind: Kind) -> bool {
     matches!(kind, Kind::Date | Kind::Time | Kind::UtcTime | Kind::DateTime | Kind::UtcDateTime)
 }
 
+/// Fails where the server would cut the value short with only a warning. The query then runs in the residual.
+fn unless(too_large: &str, value: &str) -> String {
+    format!("IF(EXP(IF({too_large}, 1000, 0)) > 0, {value}, NULL)")
+}
+
+fn round(rounding: Rounding, kind: Kind, x: &Written<'_>) -> String {
+    let rounded = match rounding {
+        Rounding::Floor => format!("FLOOR({x})"),
+        Rounding::Ceiling => format!("CEILING({x})"),
+        Rounding::TowardZero => format!("TRUNCATE({x}, 0)"),
+        Rounding::Nearest => format!("IF({x} - FLOOR({x}) >= 0.5, CEILING({x}), FLOOR({x}))"),
+    };
+    // A temporary table would hold it in 17 digits.
+    if kind.is_floating() { cast(&rounded, Kind::Double) } else { rounded }
+}
+
 fn cast(x: &str, kind: Kind) -> String {
     let name = match kind {
         Kind::Integer => "DECIMAL(65, 0)",
         Kind::Decimal => "DECIMAL(65, 30)",
-        Kind::Float => "FLOAT",
+        Kind::Float => return unless(&format!("ABS({x}) > {:e}", f32::MAX), &format!("CAST({x} AS FLOAT)")),
         Kind::Double => "DOUBLE",
         Kind::Boolean => "SIGNED",
         Kind::Date => "DATE",

@@ -54,7 +54,7 @@ impl Dialect for Sqlite {
                     _ => call(name),
                 }
             }
-            (Operation::Absolute(kind), [x]) if kind.is_floating() => format!("abs({x})"),
+            (Operation::Absolute(kind), [x]) if kind.is_floating() => format!("(abs({x}) + 0.0)"),
             (Operation::Absolute(_), _) => call("abs"),
             (Operation::Round(rounding, kind), _) => {
                 let name = match rounding {
@@ -90,7 +90,10 @@ impl Dialect for Sqlite {
             (Operation::Hash(hash), _) => call(hash.name()),
             (Operation::Escape(escape), _) => call(&format!("escape_{}", escape.name())),
             (Operation::Resolve(base), _) => with("resolve", base),
-            (Operation::Sum(kind), [x]) if kind.is_floating() => format!("SUM({x})"),
+            // Both infinities together give NULL, for which the addition fails.
+            (Operation::Sum(kind), [x]) if kind.is_floating() => {
+                format!("COALESCE(SUM({x}), stemgraph_real_add(MIN({x}), MAX({x})))")
+            }
             (Operation::Sum(_), _) => call("sum"),
             (Operation::Min(kind) | Operation::Max(kind), [x]) => {
                 let extreme = format!(

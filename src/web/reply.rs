@@ -11,6 +11,10 @@ use crate::templates;
 /// Pages load nothing from other hosts, and run no script but the site's own file.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
+/// How the engines say that a statement is past a limit of theirs.
+const TOO_COMPLEX: [&str; 5] =
+    ["nested too deep", "Expression tree is too large", "level of nesting", "stack overrun", "stack depth limit"];
+
 #[derive(Default)]
 pub struct Reply {
     pub status: StatusCode,
@@ -72,6 +76,9 @@ impl Refusal {
             Error::Unavailable(_) => {
                 tracing::warn!(%error, "the database is not available");
                 return Self::new(StatusCode::SERVICE_UNAVAILABLE, "the database is not available; try again shortly");
+            }
+            Error::Database(message) if TOO_COMPLEX.iter().any(|words| message.contains(words)) => {
+                return Self::new(StatusCode::BAD_REQUEST, "the query is nested more deeply than the database allows");
             }
             Error::Input(_) | Error::Database(_) | Error::Data(_) | Error::Output(_) => {
                 tracing::error!(%error, "a request failed");

@@ -26,11 +26,12 @@ fn tail() -> String {
 
 fn reference() -> String {
     let authority = format!(r"(?:{}*@)?(?:\[[0-9A-Fa-f:.]+\]|{}*)(?::[0-9]*)?", character(":"), character(""));
+    let (scheme, any, not_slash) = ("[A-Za-z][A-Za-z0-9+.-]*:", character(":@/?"), character(":@?"));
+    // Without a scheme, the first segment cannot hold a colon.
+    let (rooted, relative) =
+        (format!("/(?:{not_slash}{any}*)?"), format!(r"{}+(?:[/?]{any}*)?|\?{any}*", character("@")));
     format!(
-        "(?:[A-Za-z][A-Za-z0-9+.-]*:)?(?://{authority}(?:[/?]{}*)?|/?(?:{}{}*)?){}",
-        character(":@/?"),
-        character(":@?"),
-        character(":@/?"),
+        "(?:(?:{scheme})?(?://{authority}(?:[/?]{any}*)?|{rooted})|{scheme}(?:{not_slash}{any}*)?|{relative})?{}",
         fragment()
     )
 }
@@ -118,5 +119,27 @@ impl Planner<'_> {
                 holds(&|field, spelling| !is_safe(field, spelling) || may_misfit(field, spelling))?,
             ]),
         ]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn sql_and_the_reader_agree_on_what_is_an_iri() {
+        let (form, base) =
+            (regex::Regex::new(&format!("^{}$", reference())).unwrap(), Iri::parse("http://x/a").unwrap());
+        let (parts, mut random) =
+            (["a", "1", ":", "/", "//", "?", "#", "@", "%41", "%", " ", "é", "-"], StdRng::seed_from_u64(8));
+        for _ in 0..20_000 {
+            let text: String =
+                (0..random.random_range(0..6)).filter_map(|_| parts.choose(&mut random).copied()).collect();
+            assert_eq!(form.is_match(&text), base.resolve(&text).is_ok(), "{text}");
+        }
     }
 }

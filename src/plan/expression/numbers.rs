@@ -27,8 +27,7 @@ pub(super) fn special(kind: Kind, lexical: &str) -> Shape {
 impl Planner<'_> {
     /// An operation on which the database fails where SPARQL has an answer, such as `INF`. The query is then planned again.
     pub(in crate::plan) fn risky(&self, operation: Operation, arguments: impl Into<Vec<Scalar>>) -> Attempt<Scalar> {
-        self.took_risks.set(true);
-        if self.options.cautious { Err(Unsupported) } else { self.call(operation, arguments) }
+        self.take_risk().and_then(|()| self.call(operation, arguments))
     }
 
     pub(in crate::plan) fn promoted(&self, operand: &Operand, kind: Kind) -> Attempt<Scalar> {

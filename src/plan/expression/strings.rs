@@ -2,7 +2,7 @@
 
 use oxrdf::vocab::rdf;
 use oxrdf::{Literal, Term};
-use regex_syntax::hir::{HirKind, Look};
+use regex_syntax::hir::{Hir, HirKind, Look};
 use spargebra::algebra::Function;
 
 use super::{Meaning, Operand, boolean, error};
@@ -20,6 +20,8 @@ use crate::xsd::text::{self, Hash};
 const LANGUAGE_TAG: &str = "^[A-Za-z]{1,8}(?:-[A-Za-z0-9]{1,8})*$";
 /// Longer than any string that a database holds, and still a 32-bit number.
 const FAR: i64 = 1 << 30;
+
+const MOST_BACKTRACKING: usize = 2;
 
 fn computed(text: Scalar) -> Template {
     Template::plain(Field::computed(Kind::Text, text))
@@ -198,6 +200,12 @@ impl Planner<'_> {
                 if anchored { Operation::Starts } else { Operation::Contains },
                 [text, self.text_parameter(&wanted)?],
             ),
+            // After too much backtracking, MariaDB says that there is no match.
+            None if self.engine().is_mysql_family()
+                && regex_syntax::parse(source).is_ok_and(|pattern| backtracking(&pattern) > MOST_BACKTRACKING) =>
+            {
+                Err(Unsupported)
+            }
             None => self.call(Operation::Matches(source.into()), [text]),
         }
     }
@@ -256,4 +264,22 @@ fn plain_text(source: &str) -> Option<(bool, String)> {
     };
     let HirKind::Literal(text) = rest.kind() else { return None };
     Some((anchored, String::from_utf8(text.0.to_vec()).ok()?))
+}
+
+/// The power of a text's length that matching can take from one start, or for an exponential, a large number.
+fn backtracking(pattern: &Hir) -> usize {
+    match pattern.kind() {
+        HirKind::Capture(group) => backtracking(&group.sub),
+        HirKind::Concat(parts) => parts.iter().map(backtracking).sum(),
+        HirKind::Alternation(choices) => choices.iter().map(backtracking).max().unwrap_or(0),
+        HirKind::Repetition(repetition) if repetition.max == Some(1) => backtracking(&repetition.sub),
+        HirKind::Repetition(repetition) if has_choices(&repetition.sub) => MOST_BACKTRACKING + 1,
+        HirKind::Repetition(repetition) => usize::from(repetition.max != Some(repetition.min)),
+        _ => 0,
+    }
+}
+
+fn has_choices(pattern: &Hir) -> bool {
+    matches!(pattern.kind(), HirKind::Alternation(_) | HirKind::Repetition(_))
+        || pattern.kind().subs().iter().any(has_choices)
 }
