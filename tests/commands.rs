@@ -69,8 +69,7 @@ fn a_refused_login_shows_no_password() {
 #[test]
 fn files_work_as_editors_save_them() {
     let utf16 = |text: &str| format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let savings: [&dyn Fn(&str) -> Vec<u8>; 2] =
-        [&|text| format!("\u{FEFF}{}", text.replace('\n', "\r\n")).into(), &utf16];
+    let savings: [fn(&str) -> Vec<u8>; 2] = [|text| format!("\u{FEFF}{}", text.replace('\n', "\r\n")).into(), utf16];
     let files = [
         ("stemgraph.toml", "# é\ndatabase = 'hr.sql'\nrules = 'rules.rq'\n"),
         ("hr.sql", "create table U (id integer primary key, name text);\ninsert into U values (1, 'é');\n"),

@@ -6,7 +6,7 @@ mod direct;
 mod peer;
 mod shop;
 #[path = "../../tests/support/mod.rs"]
-#[expect(dead_code, reason = "the tests use the rest")]
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
 mod support;
 
 use std::process::Stdio;
