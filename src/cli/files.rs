@@ -9,7 +9,8 @@ use oxrdf::NamedNode;
 use super::arguments::Source;
 use super::interrupt::{LONG_GRACE, SHORT_GRACE, cancelling};
 use super::progress::Progress;
-use super::{DEFAULT_BASE, addresses, check, counted, note, stream, with_service, wrong_usage};
+use super::warnings::{SECRET_KEY, warnings};
+use super::{DEFAULT_BASE, addresses, counted, note, stream, with_service, wrong_usage};
 use crate::config::{Config, Uris};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
@@ -97,8 +98,7 @@ pub fn init(source: &Source, uris: Option<Uris>, rules: Option<PathBuf>) -> Resu
         if database.is_none() {
             note("The database's URL holds a password, so it is not in the file; set DATABASE_URL to it.");
         }
-        for warning in check::warnings(&publication, false).iter().filter(|warning| warning.contains(check::SECRET_KEY))
-        {
+        for warning in warnings(&publication, false).iter().filter(|warning| warning.contains(SECRET_KEY)) {
             note(&format!("warning: {warning}"));
         }
         note(&format!("Next: stemgraph serve --config {}", config_path.display()));

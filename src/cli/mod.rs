@@ -8,6 +8,7 @@ mod progress;
 mod query;
 mod serve;
 mod signals;
+mod warnings;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

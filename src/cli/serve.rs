@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::arguments::Serve;
+use super::warnings::warnings;
 use super::{addresses, check, note, on_deep_stack, signals};
 use crate::config::{Config, LogFormat, Publish};
 use crate::database::Address;
@@ -62,7 +63,7 @@ fn announce(service: &Service, local: SocketAddr) {
         local.to_string()
     };
     let home = format!("http://{host}{}", publication.base().href(publication.base().as_str()));
-    let (summary, warnings) = (check::summary(service), check::warnings(&publication, false));
+    let (summary, warnings) = (check::summary(service), warnings(&publication, false));
     if publication.config().server.log == LogFormat::Json {
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         tracing::info!(home, "{summary}");
@@ -148,7 +149,7 @@ impl Reloader {
     fn reload(&self, service: &Service) {
         match self.settings().and_then(|settings| service.reload(settings)) {
             Ok(publication) => {
-                check::warnings(&publication, false).iter().for_each(|warning| tracing::warn!("{warning}"));
+                warnings(&publication, false).iter().for_each(|warning| tracing::warn!("{warning}"));
                 tracing::info!("reloaded. {}", check::summary(service));
             }
             Err(error) => tracing::error!(%error, "not reloaded; what was published stays"),

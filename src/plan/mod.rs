@@ -13,6 +13,7 @@ mod layout;
 mod left_join;
 mod lift;
 mod mapping;
+mod operation;
 mod optimise;
 mod order;
 mod output;

@@ -7,6 +7,7 @@ mod answer;
 mod cache;
 mod constants;
 mod explain;
+mod graphs;
 mod prepare;
 mod publication;
 mod read;
@@ -14,8 +15,9 @@ mod residual;
 mod service;
 mod survey;
 
-pub use answer::{BlankTrail, Terms, quad_of};
+pub use answer::Terms;
 pub use explain::Explanation;
+pub use graphs::{BlankTrail, quad_of};
 pub use prepare::{Job, Request};
 pub use publication::{Publication, Settings};
 pub use service::Service;

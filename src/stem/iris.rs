@@ -49,7 +49,13 @@ impl Base {
     pub fn href(&self, iri: &str) -> String {
         let target = self.relative(iri).map_or(iri, |_| &iri[self.path_start..]);
         // Two slashes would start a host name.
-        format!("{}{}", if target.starts_with("//") { "/." } else { "" }, utf8_percent_encode(target, CONTROLS))
+        let start = if target.starts_with("//") { "/." } else { "" };
+        // An IRI holds no control characters.
+        if target.is_ascii() {
+            [start, target].concat()
+        } else {
+            format!("{start}{}", utf8_percent_encode(target, CONTROLS))
+        }
     }
 
     pub fn relative<'a>(&self, iri: &'a str) -> Option<&'a str> {
