@@ -28,8 +28,14 @@ enum Argument {
 
 impl Sql {
     pub fn of(body: &Body, dialect: &dyn Dialect) -> Self {
-        let mut writer =
-            Writer { dialect, scans: Vec::new(), names: 0, recursions: Vec::new(), parameters: Vec::new() };
+        let mut writer = Writer {
+            dialect,
+            scans: Vec::new(),
+            enclosed: Vec::new(),
+            names: 0,
+            recursions: Vec::new(),
+            parameters: Vec::new(),
+        };
         let marked = writer.body(body);
         // A dialect may repeat or drop an argument, so parameters are numbered only now. No name holds a NUL.
         let (mut sql, mut numbers) =
@@ -80,6 +86,8 @@ struct Writer<'a> {
     dialect: &'a dyn Dialect,
     /// The scans in scope, inner ones last, each with its name in the statement.
     scans: Vec<(Scan, String)>,
+    /// The names of the scans in a join in parentheses, through which SQLite's row id cannot be seen.
+    enclosed: Vec<String>,
     names: usize,
     recursions: Vec<String>,
     parameters: Vec<(Kind, Argument)>,
@@ -188,8 +196,11 @@ impl Writer<'_> {
     /// Brings the block's scans into scope, and gives the depth to go back to.
     fn enter(&mut self, block: &Block) -> usize {
         let depth = self.scans.len();
+        let enclosed: Vec<_> =
+            block.optionals.iter().map(Block::aliases).filter(|aliases| aliases.len() > 1).flatten().collect();
         for scan in block.all_scans() {
             let name = self.name('t');
+            self.enclosed.extend(enclosed.contains(&scan.alias).then(|| name.clone()));
             self.scans.push((scan.clone(), name));
         }
         depth
@@ -240,9 +251,16 @@ impl Writer<'_> {
         let source = match &scan.source {
             Source::Table(table) => {
                 let identity = Column { alias: scan.alias, index: table.identity() };
-                let needs_numbers = table.definition.row_address.is_none()
-                    && readers.iter().any(|reader| reader.reads(&mut |column| column == identity));
-                if needs_numbers { self.numbered(scan, table) } else { self.table(table) }
+                let is_identified = || readers.iter().any(|reader| reader.reads(&mut |column| column == identity));
+                match table.definition.row_address {
+                    None if is_identified() => self.numbered(scan, table),
+                    Some(RowAddress::RowId(row_id))
+                        if self.enclosed.contains(&self.scan(scan.alias).1) && is_identified() =>
+                    {
+                        format!("(SELECT *, {row_id} AS {NUMBER_COLUMN} FROM {})", self.table(table))
+                    }
+                    _ => self.table(table),
+                }
             }
             Source::Derived(derived) => nested(&self.body(&derived.body)),
             Source::Choices(count) => nested(&self.rows((0..*count).map(|number| vec![number.to_string()]).collect())),
@@ -312,11 +330,11 @@ impl Writer<'_> {
         let Source::Table(table) = &scan.source else { return format!("{name}.c{}", column.index) };
         match (table.definition.columns.get(column.index), table.definition.row_address) {
             (Some(column), _) => format!("{name}.{}", self.dialect.engine().quote(&column.name)),
-            (None, Some(RowAddress::RowId(row_id))) => format!("{name}.{row_id}"),
+            (None, Some(RowAddress::RowId(row_id))) if !self.enclosed.contains(name) => format!("{name}.{row_id}"),
             (None, Some(RowAddress::Tuple)) => {
                 format!("({name}.tableoid::text || translate({name}.ctid::text, '(,)', '__'))")
             }
-            (None, None) => format!("{name}.{NUMBER_COLUMN}"),
+            (None, _) => format!("{name}.{NUMBER_COLUMN}"),
         }
     }
 
