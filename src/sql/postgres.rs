@@ -244,13 +244,15 @@ fn same((x, a): (&Type, &Written<'_>), (y, b): (&Type, &Written<'_>)) -> Option<
         return Some(format!("{a} = {b}"));
     }
     let spelt_alike = format!("{} = {}", lexical(x, &a.sql)?, lexical(y, &b.sql)?);
+    // After the column's own `=`, this nearly always holds. As a plain equality, it would be taken to pass one row in 200.
+    let checked = format!("COALESCE({spelt_alike}, FALSE)");
     if let (Some(a), Some(b), false) =
         (as_padded_column(a), as_padded_column(b), a.scalar.is_parameter() && b.scalar.is_parameter())
     {
-        return Some(format!("{a} = {b} AND {spelt_alike}"));
+        return Some(format!("{a} = {b} AND {checked}"));
     }
     if let (Some(Storage::Padded | Storage::Comparable), true) = (x.storage(), b.scalar.is_parameter() && x != y) {
-        return Some(format!("{a} = {b}::{} AND {spelt_alike}", name_of(x)));
+        return Some(format!("{a} = {b}::{} AND {checked}", name_of(x)));
     }
     let indexed = x.stored().filter(|column| {
         matches!(column.storage, Storage::Plain | Storage::Padded | Storage::Comparable)
@@ -259,7 +261,7 @@ fn same((x, a): (&Type, &Written<'_>), (y, b): (&Type, &Written<'_>)) -> Option<
     });
     Some(match indexed.and_then(|column| Some((column, in_collation(column, (y, &b.sql), b.scalar.is_parameter())?))) {
         Some((column, b)) if column.compares_exactly() => format!("{a} = {b}"),
-        Some((_, b)) => format!("{a} = {b} AND {spelt_alike}"),
+        Some((_, b)) => format!("{a} = {b} AND {checked}"),
         None => spelt_alike,
     })
 }
