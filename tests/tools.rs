@@ -25,7 +25,8 @@ pub fn is_root() -> bool {
 pub struct Tool {
     pub port: u16,
     folder: TempDir,
-    process: Option<Child>,
+    /// With the signal that stops it at once, and its children too.
+    process: Option<(Child, &'static str)>,
 }
 
 impl Tool {
@@ -51,14 +52,14 @@ impl Tool {
 
     pub fn start(&mut self, program: &str, arguments: &[&str]) {
         let process = self.command(program, arguments).spawn().unwrap_or_else(|error| panic!("{program}: {error}"));
-        self.process = Some(process);
+        // A background job inherits an ignored SIGINT, and ChromeDriver has no handler of its own.
+        self.process = Some((process, if program == "chromedriver" { "TERM" } else { "INT" }));
         eventually(&format!("{program} listens"), || TcpStream::connect(("127.0.0.1", self.port)).is_ok());
     }
 
-    /// Each of these programs takes SIGINT for an order to stop at once, with its children.
     pub fn stop(&mut self) {
-        if let Some(mut process) = self.process.take() {
-            crate::operation::signal(&process, "INT");
+        if let Some((mut process, signal)) = self.process.take() {
+            crate::operation::signal(&process, signal);
             process.wait().unwrap();
         }
     }
