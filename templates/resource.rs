@@ -5,13 +5,13 @@ use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedOrBlankNode, Quad, Term};
 
 use super::Page;
-use crate::publish::locate::{Document, continued};
-use crate::publish::resource::{Incoming, Topic};
+use crate::publish::locate::{Document, Position};
+use crate::publish::resource::{Cursor, Incoming, Topic};
 
 /// Blank nodes are shown inside what points at them, to this depth. That also ends cycles.
 const MOST_DEPTH: usize = 3;
 
-pub fn resource(page: &Page<'_>, document: &Document, next: Option<&NamedNode>, json_ld: &[u8]) -> Markup {
+pub fn resource(page: &Page<'_>, document: &Document, json_ld: &[u8]) -> Markup {
     let title = if let [only] = document.topics.as_slice() {
         page.name_of(&only.iri.clone().into())
     } else {
@@ -19,7 +19,7 @@ pub fn resource(page: &Page<'_>, document: &Document, next: Option<&NamedNode>, 
     };
     let content = html! {
         @for topic in &document.topics { (article(page, topic)) }
-        @if let Some(next) = next { nav.pager aria-label="Pages" { a.button rel="next" href=(page.href(next)) { "Next page" } } }
+        @if let Some(next) = &document.next { nav.pager aria-label="Pages" { a.button rel="next" href=(page.href(next)) { "Next page" } } }
     };
     page.document(Some(&title), Some(json_ld), &content)
 }
@@ -79,9 +79,17 @@ fn incoming(page: &Page<'_>, links: &Incoming) -> Markup {
                 dt { (page.property(&group[0].predicate, true)) " " small.badge { (group.len()) @if links.next.is_some() { "+" } } }
                 dd {
                     ul.links { @for quad in group { li { (page.term(&quad.subject.clone().into())) (page.graph_tag(&quad.graph_name)) } } }
-                    @if let Some(cursor) = &links.next { a.more href=(page.href(&continued(page.address, &[cursor], page.publication.base()))) { "More of these" } }
+                    @if let Some(cursor) = &links.next { a.more href=(page.href(&continued(page, cursor))) { "More of these" } }
                 }
             }
         }
     }
+}
+
+/// The page that goes on with one list alone.
+fn continued(page: &Page<'_>, cursor: &Cursor) -> NamedNode {
+    let (document, query) = page.address.as_str().split_once('?').unwrap_or((page.address.as_str(), ""));
+    let from = url::form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "from").map(|(_, from)| from);
+    let after = cursor.write(page.publication.base());
+    Position { after: vec![&after], from: from.as_deref(), then: None }.page_of(&NamedNode::new_unchecked(document))
 }

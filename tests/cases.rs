@@ -80,6 +80,8 @@ files!(
     values_mysql,
     catalogue_postgres,
     rules,
+    minted,
+    random_rules,
     graphs,
     quads,
     constructive,

@@ -108,9 +108,21 @@ fn init_writes_files_that_work_and_hide_secrets() {
 }
 
 #[test]
+fn init_copes_with_array_keys_and_names_that_look_qualified() {
+    let schema = r#"CREATE SCHEMA a; CREATE TABLE a.b (id int PRIMARY KEY); CREATE TABLE "a.b" (k int[] PRIMARY KEY);
+        CREATE TABLE "T" (k int[] PRIMARY KEY); INSERT INTO "T" VALUES ('{1,2}')"#;
+    for engine in Engine::available().into_iter().filter(|&engine| engine == Engine::Postgres) {
+        let (database, project) = (Database::new(engine, schema), Project::new());
+        project.run(&["init", &database.url]);
+        assert!(project.run(&["dump", &database.url]).contains("T/k.~7B1~2C2~7D#record"));
+    }
+}
+
+#[test]
 fn check_warns_of_what_will_disappoint() {
     let rules = "CONSTRUCT { ?s <urn:p> ?o } { ?s <T#name> ?o ; <U#name> ?o }
-        CONSTRUCT { ?x <urn:p> 1 } { ?s <T#name> ?o BIND(IRI(CONCAT(STR(<>), ENCODE_FOR_URI(?o))) AS ?x) }";
+        CONSTRUCT { ?x <urn:p> 1 } { ?s <T#name> ?o BIND(IRI(CONCAT(STR(<>), ENCODE_FOR_URI(?o))) AS ?x) }
+        CONSTRUCT { <a> <urn:p> <a/about> } {}";
     let project = Project::new();
     project
         .configure("hr.sql", "rules = 'r.rq'\nexclude = ['*nit*']\nexamples = [{ title = 'Mine', query = 'ASK {' }]");
@@ -118,9 +130,16 @@ fn check_warns_of_what_will_disappoint() {
     let warnings = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success());
     assert!(
-        ["construct nothing", "collide", "T (unit) has no index", "write *.*nit*", "\"Mine\""]
-            .iter()
-            .all(|part| warnings.contains(part)),
+        [
+            "construct nothing",
+            "collide with the route",
+            "collide with the documents",
+            "T (unit) has no index",
+            "write *.*nit*",
+            "\"Mine\""
+        ]
+        .iter()
+        .all(|part| warnings.contains(part)),
         "{warnings}"
     );
 }

@@ -94,6 +94,45 @@ fn pages_of_links_members_and_fragments_give_each_once() {
 }
 
 #[test]
+fn a_row_with_many_lists_of_links_has_short_headers() {
+    let table = |number| {
+        format!(
+            "CREATE TABLE a_long_name_{number} (id INTEGER PRIMARY KEY, unit REFERENCES U); INSERT INTO a_long_name_{number} SELECT id, 1 FROM T WHERE id < {number} % 7;"
+        )
+    };
+    let (server, _project) = served(
+        &(staff() + "DELETE FROM T WHERE id > 9;" + &(0..70).map(table).collect::<String>()),
+        "server.page_size = 2",
+    );
+    let (mut next, mut links) = (Some("U/id.1".to_owned()), Vec::new());
+    while let Some(path) = next {
+        let page = server.get(&path, NQUADS);
+        assert!(page.header("link").len() < 3000, "{}", page.header("link"));
+        links.extend(
+            page.lines()
+                .into_iter()
+                .filter(|line| line.contains("unit"))
+                .filter(|line| line.ends_with(" <U/id.1#record>")),
+        );
+        next = page.next_page();
+    }
+    assert_eq!((links.len(), BTreeSet::from_iter(&links).len()), (159, 159));
+}
+
+#[test]
+fn classes_that_only_the_data_tells_are_listed() {
+    let project = Project::of("data.db", "");
+    project
+        .write("data.ttl", "<urn:a> a <urn:Book> ; <urn:kind> <kinds#book> . <urn:b> a <urn:Book> .")
+        .run(&["load", "data.ttl"]);
+    let server = project.serve(&[]);
+    let void = server.get("-/void", NQUADS).lines().join("\n");
+    assert!(void.contains("class> <urn:Book>") && void.contains("entities> 2"), "{void}");
+    assert!(server.get("", HTML).ok().body.contains("-/members?class=urn%3ABook"));
+    assert!(server.get("kinds", NQUADS).lines().contains(&"<urn:a> <urn:kind> <kinds#book>".into()));
+}
+
+#[test]
 fn discovery_leads_to_every_document() {
     let (server, _project) = served(&staff(), "dataset.title = 'Staff'");
     let void = server.get("-/void", NQUADS).lines().join("\n");

@@ -1,11 +1,12 @@
 //! What an owner should know before publishing: secrets, collisions with routes, and missing indexes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::database::Origin;
 use crate::plan::relational::Source;
 use crate::plan::scalar::Scalar;
 use crate::plan::{Mapping, Piece, Provenance, Shape, Spelling, Template, Triple, View};
+use crate::publish::locate::ABOUT;
 use crate::query::Publication;
 use crate::sparql::scan;
 use crate::stem::guess::looks_secret;
@@ -81,13 +82,28 @@ fn collisions(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> 
         .filter(|(view, _)| view.provenance == Provenance::Rule)
         .flat_map(|(_, triple)| [&triple.subject, &triple.object])
         .flat_map(|term| &term.cases);
-    let templates: Vec<_> = minted
+    let templates: BTreeMap<_, _> = minted
         .filter(|case| case.shape.is_iri())
         .map(|case| case.shape.text())
         .filter(|text| text.prefix().starts_with(base))
+        .map(|text| (text.sketch(), text))
+        .collect();
+    let documents: Vec<Template> = templates
+        .values()
+        .filter(|template| !template.sketch().contains('#'))
+        .map(|template| template.pieces().iter().cloned().chain([Piece::Fixed(ABOUT.into())]).collect())
         .collect();
     let mut warnings = BTreeSet::new();
-    for template in templates {
+    for (sketch, template) in &templates {
+        let is_other = |document: &&Template| document.sketch().strip_suffix(ABOUT) != Some(sketch);
+        warnings.extend(documents.iter().filter(|document| document.may_equal(template)).find(is_other).map(
+            |document| {
+                format!(
+                    "the IRIs <{sketch}> can collide with the documents <{}>, and share their page then",
+                    document.sketch()
+                )
+            },
+        ));
         let path: Template = template
             .split_at_fragment()
             .map_or(
@@ -106,12 +122,12 @@ fn collisions(publication: &Publication, mapping: &Mapping) -> BTreeSet<String> 
             }
         };
         warnings.extend(routes.iter().find(collides).map(|route| {
-            format!("the IRIs <{}> can collide with the route {route}, and cannot be looked up then", template.sketch())
+            format!("the IRIs <{sketch}> can collide with the route {route}, and cannot be looked up then")
         }));
         warnings.extend(
             path.sketch()
                 .contains('?')
-                .then(|| format!("the IRIs <{}> have a query part, so they cannot be looked up", template.sketch())),
+                .then(|| format!("the IRIs <{sketch}> have a query part, so they cannot be looked up")),
         );
     }
     warnings

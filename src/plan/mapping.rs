@@ -86,6 +86,16 @@ fn fixed_iri(binding: &Binding) -> Option<&NamedNode> {
     }
 }
 
+/// The shape itself, or its datatype.
+fn constant_iri(shape: &Shape) -> Option<&str> {
+    match shape {
+        Shape::Constant(Term::NamedNode(iri)) => Some(iri.as_str()),
+        Shape::Constant(Term::Literal(literal)) => Some(literal.datatype().as_str()),
+        Shape::Literal(literal) => literal.datatype.as_fixed(),
+        _ => None,
+    }
+}
+
 impl View {
     pub(super) fn arm(&self, triple: &Triple) -> Arm {
         let mut arm =
@@ -114,7 +124,7 @@ pub struct Mapping {
     pub(super) entries: Vec<Entry>,
     by_predicate: HashMap<String, Vec<usize>>,
     any_predicate: Vec<usize>,
-    /// The IRIs that some triple always has.
+    /// The IRIs that the mapping spells out.
     constants: BTreeSet<String>,
     /// One shape for each IRI template, by its prefix.
     templates: BTreeMap<String, Vec<Template>>,
@@ -131,8 +141,8 @@ impl Mapping {
                 };
                 list.push(mapping.entries.len());
                 mapping.entries.push(Entry { view: Arc::clone(&view), place, rivals: OnceLock::new() });
-                mapping.constants.extend(triple.terms().filter_map(fixed_iri).map(|iri| iri.as_str().to_owned()));
                 for case in triple.terms().flat_map(|term| &term.cases) {
+                    mapping.constants.extend(constant_iri(&case.shape).map(String::from));
                     let Shape::Iri(template) = &case.shape else { continue };
                     let known = mapping.templates.entry(template.prefix().into()).or_default();
                     if !known.iter().any(|known| known.is_like(template)) {

@@ -46,12 +46,7 @@ impl Planner<'_> {
         if !are_apart {
             return Err(Unsupported);
         }
-        let cursor = page.after.as_ref().map(|term| {
-            shapes
-                .iter()
-                .position(|shape| self.may_be_same(shape, &Shape::Constant(term.clone())))
-                .map(|place| (place, term))
-        });
+        let cursor = page.after.as_ref().map(|term| self.source_of(term, &shapes).map(|place| (place, term)));
         let mut pages = Vec::new();
         for (place, (arm, shape)) in arms.iter().zip(shapes).enumerate() {
             let after = match cursor {
@@ -73,6 +68,15 @@ impl Planner<'_> {
             pages.push(self.shifted(paged, &page, place)?);
         }
         Ok(pages)
+    }
+
+    /// Which shape gave the term. With misfits for keys several could have, so the one that fits it best is taken.
+    fn source_of(&self, term: &Term, shapes: &[&Shape]) -> Option<usize> {
+        let term = Shape::Constant(term.clone());
+        (0..shapes.len()).filter(|&place| self.may_be_same(shapes[place], &term)).max_by_key(|&place| {
+            let text = shapes[place].text();
+            (text.may_equal(&term.text()), text.sketch().replace("{}", "").len())
+        })
     }
 
     /// The term's values for the shape's fields. A key that is a misfit is given as text, which is how the column holds it.

@@ -164,8 +164,10 @@ impl Planner<'_> {
             (Some(parameter), _) => self.same_field(field, &parameter),
             (None, Some(column)) if self.engine().may_misfit_as(column, lexical) => {
                 let text = Field::computed(Kind::Text, Scalar::text(lexical));
-                // The engine's own `=` lets an index narrow the search. PostgreSQL's would refuse text.
-                let narrows = self.engine() != Engine::Postgres;
+                // The engine's own `=` lets an index narrow the search. PostgreSQL's would refuse text, and in a SQLite
+                // column for blobs, it would not take text for a number.
+                let narrows = self.engine() != Engine::Postgres
+                    && (column.kind != Kind::Binary || lexical.parse::<f64>().is_err());
                 let near = if narrows {
                     Scalar::apply(
                         Operation::Refers(TEXT, field.data_type.clone()),

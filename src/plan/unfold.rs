@@ -49,7 +49,9 @@ impl<'a> Planner<'a> {
         numbers.retain(|&number| {
             let entry = &mapping.entries[number];
             let in_graph = quad.graph == Graph::All || (quad.graph == Graph::Default) == entry.triple().graph.is_none();
-            let in_layer = quad.layer != Layer::Open || entry.triple().fixed_predicate().is_none();
+            let in_layer = quad.layer != Layer::Open
+                || entry.triple().fixed_predicate().is_none()
+                || predicate.is_some() && entry.triple().fixed_class().is_none();
             let mut positions = constants.iter().zip(entry.triple().terms());
             in_graph
                 && in_layer

@@ -6,24 +6,25 @@ use spargebra::algebra::Function;
 
 use super::Graph;
 use super::overview::Overview;
-use super::paging::{self, OBJECT, PREDICATE, SUBJECT, select};
-use super::resource::{self, Cursor, Topic};
+use super::paging::{self, GRAPH, OBJECT, PREDICATE, SUBJECT, select};
+use super::resource::{self, Cursor, Incoming, Topic};
 use crate::error::Result;
 use crate::plan::Provenance;
 use crate::query::Request;
 use crate::sparql::algebra::{self, Expression, Pattern};
-use crate::stem::Base;
 use crate::vocabulary::{FOAF, HYDRA};
 
 pub const ABOUT: &str = "/about";
 /// Each resource of a document costs its own look-ups.
 const MOST_TOPICS: usize = 20;
+/// The next page's address is in a header, and nginx takes 4 KiB of those.
+const MOST_CURSOR_BYTES: usize = 600;
 
 pub struct Document {
     pub iri: NamedNode,
     pub topics: Vec<Topic>,
-    /// The last topic, if the document has more resources with a fragment than one page holds.
-    pub last_topic: Option<Term>,
+    /// The page that goes on with what this one cuts short.
+    pub next: Option<NamedNode>,
 }
 
 pub enum Found {
@@ -39,6 +40,17 @@ pub struct Position<'a> {
     pub after: Vec<&'a str>,
     /// The resource after which the page starts.
     pub from: Option<&'a str>,
+    /// The first of the lists that wait until those in `after` have ended.
+    pub then: Option<&'a str>,
+}
+
+impl Position<'_> {
+    pub fn page_of(&self, document: &NamedNode) -> NamedNode {
+        let named = |name, value: &str| (name, value.to_owned());
+        let (from, then) = (self.from.map(|from| named("from", from)), self.then.map(|then| named("then", then)));
+        let after = self.after.iter().map(|cursor| named("after", cursor));
+        paging::with_parameters(document, from.into_iter().chain(after).chain(then))
+    }
 }
 
 pub fn find(
@@ -48,22 +60,70 @@ pub fn find(
     position: &Position<'_>,
 ) -> Result<Option<Found>> {
     let Ok(iri) = NamedNode::new(address) else { return Ok(None) };
-    let (resources, last_topic) = with_fragments(request, overview, address, position)?;
-    let mut topics = Vec::new();
-    for resource in resources {
-        topics.extend(topic(request, overview, resource, address, position)?);
-    }
-    if let (Some(resource), true) = (address.strip_suffix(ABOUT), topics.is_empty()) {
+    let has_open_fragments = overview.has_open_fragments(address);
+    let (mut topics, mut last_topic) = with_fragments(request, overview, address, position, has_open_fragments)?;
+    let (described, mut is_named) = (address.strip_suffix(ABOUT).filter(|_| topics.is_empty()), true);
+    if let Some(resource) = described {
         topics.extend(topic(request, overview, NamedNode::new_unchecked(resource), resource, position)?);
-    } else if !topics.is_empty() && position.from.is_none() {
+        is_named = overview.may_end_in_about;
+    }
+    if topics.is_empty() {
+        if exists(request, overview, &iri)? {
+            return Ok(Some(Found::SeeOther(NamedNode::new_unchecked([address, ABOUT].concat()))));
+        }
+        // No index finds objects by their start, so they are looked at last.
+        if overview.has_open_iris && !has_open_fragments && request.mapping().fixed_fragments(address).is_empty() {
+            (topics, last_topic) = with_fragments(request, overview, address, position, true)?;
+        }
+    } else if is_named && position.from.is_none() {
         // The address is taken by the document, so a resource of that very name is described in it too.
-        topics.extend(topic(request, overview, iri.clone(), address, position)?);
+        topics.extend(topic(request, overview, iri.clone(), described.unwrap_or(address), position)?);
     }
-    match topics.is_empty() {
-        true => Ok(exists(request, overview, &iri)?
-            .then(|| Found::SeeOther(NamedNode::new_unchecked([address, ABOUT].concat())))),
-        false => Ok(Some(Found::Document(Document { iri, topics, last_topic }))),
+    if topics.is_empty() {
+        return Ok(None);
     }
+    let after_topics = last_topic.map(|last| {
+        let from = paging::write_node(&last, request.publication.base());
+        Position { from: Some(&from), ..Position::default() }.page_of(&iri)
+    });
+    let next = more_links(request, &iri, &topics, position)?.or(after_topics);
+    Ok(Some(Found::Document(Document { iri, topics, next })))
+}
+
+/// The page that goes on with the lists of links that this one cuts short, as many at once as its address can name.
+fn more_links(
+    request: &mut Request<'_>,
+    document: &NamedNode,
+    topics: &[Topic],
+    position: &Position<'_>,
+) -> Result<Option<NamedNode>> {
+    let publication = request.publication.clone();
+    let written = |lists: &[Incoming]| -> Vec<_> {
+        let cursors = lists.iter().filter_map(|links| links.next.as_ref());
+        cursors.map(|cursor| (cursor.list(publication.base()), cursor.write(publication.base()))).collect()
+    };
+    let mut cursors: Vec<_> = topics.iter().flat_map(|topic| written(&topic.incoming)).collect();
+    let (mut is_new, mut then) = (position.after.is_empty(), position.then);
+    if let Some(first) = then.filter(|_| cursors.is_empty()) {
+        for topic in topics {
+            cursors.extend(written(&resource::incoming(request, &topic.iri, None)?));
+        }
+        cursors.retain(|(list, _)| list.as_str() >= first);
+        is_new = true;
+    }
+    cursors.sort();
+    let mut taken = cursors.len();
+    if is_new {
+        let mut bytes = 0;
+        let has_room = |(_, cursor): &&(_, String)| {
+            bytes += cursor.len();
+            bytes - cursor.len() < MOST_CURSOR_BYTES
+        };
+        taken = cursors.iter().take_while(has_room).count();
+        then = cursors.get(taken).map(|(list, _)| list.as_str());
+    }
+    let after = cursors[..taken].iter().map(|(_, cursor)| cursor.as_str()).collect();
+    Ok((taken > 0).then(|| Position { after, from: position.from, then }.page_of(document)))
 }
 
 /// The published triples about the resources of a page that the site makes itself, such as a table's columns.
@@ -86,33 +146,46 @@ fn has_document(address: &str) -> Expression {
     Expression::call(Function::StrStarts, [text, Expression::Constant(Literal::from(format!("{address}#")).into())])
 }
 
-/// The IRIs `address#…` that may exist. Where the data decides the fragment, the data is asked.
+/// The resources `address#…`, and the last if there are more than a page holds.
+///
+/// Where the data decides the fragment, the data is asked: for subjects, or with `anywhere`, for all terms.
 fn with_fragments(
     request: &mut Request<'_>,
     overview: &Overview,
     address: &str,
     position: &Position<'_>,
-) -> Result<(Vec<NamedNode>, Option<Term>)> {
+    anywhere: bool,
+) -> Result<(Vec<Topic>, Option<Term>)> {
     let fixed = request.mapping().fixed_fragments(address).into_iter().filter(|_| position.from.is_none());
     let mut resources: Vec<_> =
         fixed.map(|fragment| NamedNode::new_unchecked(format!("{address}#{fragment}"))).collect();
-    if !overview.has_open_subjects {
-        return Ok((resources, None));
-    }
-    let from = position.from.map(|from| paging::read_node(from, "from", request.publication.base())).transpose()?;
-    let any = Pattern::Quad(algebra::Quad::published(SUBJECT, PREDICATE, OBJECT, algebra::Graph::All));
-    let job = request.prepare(
-        select(paging::page(any.filter(has_document(address)).distinct([SUBJECT]), from.as_ref(), MOST_TOPICS)),
-        false,
-    )?;
-    let mut rows = request.rows(&job)?;
-    let last = paging::cut(&mut rows, MOST_TOPICS, |_| Ok(Vec::new()))?;
-    for row in rows {
-        if let Some(Term::NamedNode(iri)) = &row[SUBJECT.0] {
-            resources.extend(Some(iri.clone()).filter(|iri| !resources.contains(iri)));
+    let mut last = None;
+    if overview.has_open_subjects || anywhere {
+        let from = position.from.map(|from| paging::read_node(from, "from", request.publication.base())).transpose()?;
+        let is_iri = Expression::call(Function::IsIri, [Expression::Variable(SUBJECT)]);
+        let named = uses(&SUBJECT.into(), anywhere).filter(is_iri).filter(has_document(address)).distinct([SUBJECT]);
+        let job = request.prepare(select(paging::page(named, from.as_ref(), MOST_TOPICS)), false)?;
+        let mut rows = request.rows(&job)?;
+        last = paging::cut(&mut rows, MOST_TOPICS, |_| Ok(Vec::new()))?;
+        for row in rows {
+            if let Some(Term::NamedNode(iri)) = &row[SUBJECT.0] {
+                resources.extend(Some(iri.clone()).filter(|iri| !resources.contains(iri)));
+            }
         }
     }
-    Ok((resources, last))
+    let topics = resources.into_iter().filter_map(|iri| topic(request, overview, iri, address, position).transpose());
+    Ok((topics.collect::<Result<_>>()?, last))
+}
+
+/// The quads that have the node as their subject, or with `anywhere`, in any position.
+fn uses(node: &algebra::Node, anywhere: bool) -> Pattern {
+    let at = |position: usize| {
+        let mut others = [PREDICATE, OBJECT, GRAPH].map(algebra::Node::from).to_vec();
+        others.insert(position, node.clone());
+        let graph = if position == 3 { algebra::Graph::Named(node.clone()) } else { algebra::Graph::All };
+        Pattern::Quad(algebra::Quad::published(others[0].clone(), others[1].clone(), others[2].clone(), graph))
+    };
+    Pattern::union((0..if anywhere { 4 } else { 1 }).map(at))
 }
 
 fn topic(
@@ -138,8 +211,7 @@ fn topic(
         .collect::<Result<_>>()?;
     let incoming = resource::incoming(request, &iri, Some(cursors.as_slice()).filter(|cursors| !cursors.is_empty()))?;
     let topic = Topic { iri, outgoing, incoming };
-    Ok((topic.is_mentioned() || is_constant || overview.has_open_iris && is_used(request, &topic.iri)?)
-        .then_some(topic))
+    Ok((topic.is_mentioned() || is_constant || is_used(request, &topic.iri)?).then_some(topic))
 }
 
 fn is_row(request: &Request<'_>, iri: &NamedNode) -> bool {
@@ -156,54 +228,23 @@ fn exists(request: &mut Request<'_>, overview: &Overview, iri: &NamedNode) -> Re
 
 /// Whether any quad has it, in any position. A row must be a subject.
 fn is_used(request: &mut Request<'_>, iri: &NamedNode) -> Result<bool> {
-    let positions = if is_row(request, iri) { 1 } else { 4 };
-    let job = request.prepare_for(&format!("used {positions}"), &[iri.clone().into()], |terms| {
-        let at = |position: usize| {
-            let [subject, predicate, object] = std::array::from_fn(|place| {
-                if place == position { (&terms[0]).into() } else { algebra::Node::from(algebra::Variable(place)) }
-            });
-            let graph = if position == 3 { algebra::Graph::Named((&terms[0]).into()) } else { algebra::Graph::All };
-            Pattern::Quad(algebra::Quad::published(subject, predicate, object, graph))
-        };
-        select(Pattern::union((0..positions).map(at)).first([], 1))
+    let anywhere = !is_row(request, iri);
+    let job = request.prepare_for(&format!("used {anywhere}"), &[iri.clone().into()], |terms| {
+        select(uses(&(&terms[0]).into(), anywhere).first([], 1))
     })?;
     request.ask(&job)
 }
 
 impl Document {
-    /// The page that goes on with every list that this one cuts short.
-    pub fn next(&self, page: &NamedNode, base: &Base) -> Option<NamedNode> {
-        let cursors: Vec<_> =
-            self.topics.iter().flat_map(|topic| &topic.incoming).filter_map(|links| links.next.as_ref()).collect();
-        match (cursors.is_empty(), &self.last_topic) {
-            (false, _) => Some(continued(page, &cursors, base)),
-            (true, last) => {
-                last.as_ref().map(|last| paging::with_parameters(&self.iri, [("from", paging::write_node(last, base))]))
-            }
-        }
-    }
-
     /// `page` is this page's own address.
-    pub fn graph(&self, page: &NamedNode, next: Option<&NamedNode>) -> Graph {
+    pub fn graph(&self, page: &NamedNode) -> Graph {
         let mut graph = Graph::from(self.topics.iter().flat_map(Topic::quads).cloned().collect::<Vec<_>>());
         graph.about(self.iri.clone()).has_all(
             FOAF,
             "primaryTopic",
             self.topics.iter().map(|topic| topic.iri.clone()).filter(|topic| *topic != self.iri),
         );
-        graph.about(page.clone()).has_all(HYDRA, "next", next.cloned());
+        graph.about(page.clone()).has_all(HYDRA, "next", self.next.clone());
         graph
     }
-}
-
-/// The address of `page` with these cursors in place of its own.
-pub fn continued(page: &NamedNode, cursors: &[&Cursor], base: &Base) -> NamedNode {
-    let (document, query) = page.as_str().split_once('?').unwrap_or((page.as_str(), ""));
-    let kept = url::form_urlencoded::parse(query.as_bytes())
-        .filter(|(name, _)| name == "from")
-        .map(|(_, value)| ("from", value.into_owned()));
-    paging::with_parameters(
-        &NamedNode::new_unchecked(document),
-        kept.chain(cursors.iter().map(|cursor| ("after", cursor.write(base)))),
-    )
 }

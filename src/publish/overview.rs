@@ -1,19 +1,22 @@
 //! The published classes and properties, worked out from the mapping without reading any row.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Literal, NamedNode, Term};
 use spargebra::algebra::AggregateFunction;
 
+use super::locate::ABOUT;
 use super::members::Listing;
-use super::paging::{self, GROUP, OBJECT, SUBJECT, select};
-use crate::database::{Origin, Storage, Table};
+use super::paging::{self, GROUP, OBJECT, POSITION, SUBJECT, select};
+use crate::database::{Kind, Origin, Storage, Table};
 use crate::error::Result;
 use crate::plan::relational::Source;
-use crate::plan::{Binding, Provenance, Shape, Triple, View, datatype};
+use crate::plan::scalar::{Field, TRUE};
+use crate::plan::{Binding, Piece, Provenance, Shape, Spelling, Template, Triple, View, datatype};
 use crate::query::Request;
-use crate::sparql::algebra::{Aggregate, Argument, Expression, Graph, Grouping, Pattern, Quad};
+use crate::sparql::algebra::{Aggregate, Argument, Expression, Graph, Grouping, Layer, Node, Pattern, Quad, Variable};
 use crate::stem::{self, Stem, StemTable};
 use crate::vocabulary::RDF_JSON;
 
@@ -21,7 +24,7 @@ use crate::vocabulary::RDF_JSON;
 pub const MOST_COUNTED: u64 = 10_000;
 const MOST_COUNTED_CLASSES: usize = 200;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Overview {
     pub classes: Vec<Class>,
     /// Those of the interface graph.
@@ -33,8 +36,15 @@ pub struct Overview {
     /// Whether there are IRIs of the site's own that no template tells.
     pub has_open_iris: bool,
     pub has_constant_subjects: bool,
+    /// Whether a resource can have the address of the document about another.
+    pub may_end_in_about: bool,
+    /// Whether there are members of classes that only the data tells.
+    has_open_classes: bool,
+    /// The documents, each with its `#`, of the terms other than subjects whose fragment only the data tells.
+    open_documents: Vec<Template>,
 }
 
+#[derive(Clone)]
 pub struct Class {
     pub iri: NamedNode,
     pub label: String,
@@ -87,8 +97,17 @@ impl Overview {
         let triples: Vec<_> =
             request.mapping().triples().filter(|(view, _)| view.provenance != Provenance::Table).collect();
         overview.add_interface(request, &triples);
+        let any = Piece::Field(Field::computed(Kind::Text, TRUE), Spelling::Plain);
+        let any_about = Template::from_iter([any, Piece::Fixed(ABOUT.into())]);
         for (_, triple) in &triples {
             overview.has_open_predicates |= triple.fixed_predicate().is_none();
+            overview.has_open_classes |=
+                triple.fixed_class().is_none() && triple.fixed_predicate().is_none_or(|iri| *iri == rdf::TYPE);
+            for case in triple.terms().skip(1).flat_map(|term| &term.cases).filter(|case| case.shape.is_iri()) {
+                if let Some((document, Some(fragment))) = case.shape.text().split_at_fragment() {
+                    overview.open_documents.extend(fragment.as_fixed().is_none().then_some(document));
+                }
+            }
             for shape in triple.subject.cases.iter().map(|case| &case.shape).filter(|shape| shape.is_iri()) {
                 let text = shape.text();
                 let may_be_own = stem.naming.base.as_str().starts_with(text.prefix())
@@ -99,10 +118,13 @@ impl Overview {
                         .split_at_fragment()
                         .is_none_or(|(_, fragment)| fragment.is_some_and(|fragment| fragment.as_fixed().is_none()));
                 overview.has_open_iris |= text.prefix().is_empty();
+                overview.may_end_in_about |= may_be_own && text.may_equal(&any_about);
             }
         }
         for head in request.unplanned_rules().into_iter().flat_map(|(_, rule)| &rule.template) {
-            (overview.has_open_subjects, overview.has_open_iris) = (true, true);
+            (overview.has_open_subjects, overview.has_open_iris, overview.may_end_in_about) = (true, true, true);
+            overview.has_open_classes |=
+                head.predicate.iri().is_none_or(|iri| *iri == rdf::TYPE && head.object.iri().is_none());
             match (head.predicate.iri(), head.object.iri()) {
                 (None, _) => overview.has_open_predicates = true,
                 (Some(predicate), Some(class)) if *predicate == rdf::TYPE => {
@@ -182,25 +204,21 @@ impl Overview {
         self.has_open_predicates || self.properties.iter().any(|property| property.iri == *predicate)
     }
 
+    pub fn has_open_fragments(&self, document: &str) -> bool {
+        self.open_documents.iter().any(|open| open.may_equal(&Template::fixed(&format!("{document}#"))))
+    }
+
     pub fn class(&self, iri: &str) -> Option<&Class> {
         self.classes.iter().find(|class| class.iri == iri)
     }
 
-    /// One statement, which reads a bounded number of rows for each class.
-    pub fn sizes(&self, request: &mut Request<'_>) -> Result<Vec<Option<Size>>> {
+    /// Each class's size, with the classes added that only the data tells. Reads a bounded number of rows for each.
+    pub fn counted(&self, request: &mut Request<'_>) -> Result<(Cow<'_, Self>, Vec<Option<Size>>)> {
         let is_large = |class: &Class| class.estimate.is_some_and(|rows| rows > MOST_COUNTED);
         let mut sizes: Vec<_> = self.classes.iter().map(|class| class.estimate.map(Size::About)).collect();
+        let members = |class: Node| Quad::published(SUBJECT, rdf::TYPE.into_owned(), class, Graph::All);
         let count = |(place, class): (i64, &Class)| {
-            let members =
-                Pattern::Quad(Quad::published(SUBJECT, rdf::TYPE.into_owned(), class.iri.clone(), Graph::All))
-                    .first([], MOST_COUNTED as usize + 1);
-            let count = Aggregate {
-                result: OBJECT,
-                function: AggregateFunction::Count,
-                distinct: false,
-                argument: Argument::Solution(Vec::new()),
-            };
-            Pattern::Group(members.into(), Grouping { keys: Vec::new(), aggregates: vec![count] })
+            count_first(members(class.iri.clone().into()), Vec::new())
                 .extend(GROUP, Expression::Constant(Literal::from(place).into()))
         };
         let counted = || {
@@ -209,14 +227,46 @@ impl Overview {
                 .filter(|(_, class)| class.is_countable && !is_large(class))
                 .take(MOST_COUNTED_CLASSES)
         };
-        let job = request.prepare_for("sizes", &[], |_| select(Pattern::union(counted().map(count))))?;
+        let open = || count_first(Quad { layer: Layer::Open, ..members(OBJECT.into()) }, vec![OBJECT]);
+        let job = request.prepare_for("sizes", &[], |_| {
+            select(Pattern::union(counted().map(count).chain(self.has_open_classes.then(open))))
+        })?;
+        let (mut found, mut read) = (BTreeMap::new(), 0);
         for row in request.rows(&job)? {
-            let members = paging::number(&row, OBJECT) as u64;
-            sizes[paging::number(&row, GROUP)] =
-                Some(if members > MOST_COUNTED { Size::Over(MOST_COUNTED) } else { Size::Exactly(members) });
+            let members = paging::number(&row, POSITION) as u64;
+            match &row[OBJECT.0] {
+                None => {
+                    sizes[paging::number(&row, GROUP)] =
+                        Some(if members > MOST_COUNTED { Size::Over(MOST_COUNTED) } else { Size::Exactly(members) })
+                }
+                Some(class) => {
+                    read += members;
+                    if let Term::NamedNode(iri) = class {
+                        found.insert(iri.clone(), members);
+                    }
+                }
+            }
         }
-        Ok(sizes)
+        let mut overview = Cow::Borrowed(self);
+        let new = found.iter().filter(|(iri, _)| self.class(iri.as_str()).is_none());
+        for (iri, &members) in new.take(MOST_COUNTED_CLASSES) {
+            overview.to_mut().class_mut(iri, request);
+            sizes.push(Some(if read > MOST_COUNTED { Size::Over(members - 1) } else { Size::Exactly(members) }));
+        }
+        Ok((overview, sizes))
     }
+}
+
+/// Counts up to one solution more than `MOST_COUNTED`, as `POSITION`.
+fn count_first(quad: Quad, keys: Vec<Variable>) -> Pattern {
+    let count = Aggregate {
+        result: POSITION,
+        function: AggregateFunction::Count,
+        distinct: false,
+        argument: Argument::Solution(Vec::new()),
+    };
+    let first = Pattern::Quad(quad).first(keys.clone(), MOST_COUNTED as usize + 1);
+    Pattern::Group(first.into(), Grouping { keys, aggregates: vec![count] })
 }
 
 impl Class {

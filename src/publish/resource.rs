@@ -34,13 +34,14 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub fn write(&self, base: &Base) -> String {
+    /// Names its list among those of a document.
+    pub fn list(&self, base: &Base) -> String {
         let fragment = self.topic.as_str().find('#').map_or("-", |start| &self.topic.as_str()[start..]);
-        format!(
-            "{fragment} {} {}",
-            paging::write_predicate(self.predicate.as_ref(), base),
-            paging::write_node(&self.after, base)
-        )
+        format!("{fragment} {}", paging::write_predicate(self.predicate.as_ref(), base))
+    }
+
+    pub fn write(&self, base: &Base) -> String {
+        format!("{} {}", self.list(base), paging::write_node(&self.after, base))
     }
 
     /// `resource` is the document's subject without a fragment.

@@ -166,9 +166,10 @@ impl File<'_> {
         };
         let dataset = dataset.as_ref().map_or(Dataset::whole(false), Dataset::of_query);
         let mut lowering = Lowering::new(self.reader.base, dataset, self.reader.semantics, Layer::Stem);
-        let body = lowering
+        let mut body = lowering
             .top_pattern(&query, pattern)
             .map_err(|error| Error::Input(self.message(tokens[0].start, error.to_string())))?;
+        body.seed_random_calls(&format!("{} {}", self.salt, tokens[0].start));
         let placed = quads.into_iter().map(|QuadPattern { subject, predicate, object, graph_name }| {
             (TriplePattern { subject, predicate, object }, graph_name)
         });

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use oxrdf::{Literal, Term};
+use oxrdf::Term;
 use spargebra::algebra::Function;
 
 use super::Rule;
@@ -48,7 +48,8 @@ pub fn rewrite(
 }
 
 pub fn may_match(quad: &Quad, head: &Quad) -> bool {
-    if quad.layer == Layer::Open && head.predicate.term().is_some() {
+    let is_open = head.predicate.term().is_none() || quad.predicate.term().is_some() && head.object.term().is_none();
+    if quad.layer == Layer::Open && !is_open {
         return false;
     }
     let in_graph = quad.graph == Graph::All || (quad.graph == Graph::Default) == (head.graph == Graph::Default);
@@ -76,11 +77,7 @@ fn body_for(quad: &Quad, number: usize, rule: &Rule, head: &Quad, variables: &mu
     for (position, node) in head.nodes().enumerate() {
         given.push(match node {
             Node::Term(Term::BlankNode(blank)) => {
-                let label = Expression::Constant(Literal::from(format!("{} {number} {blank}", rule.salt)).into());
-                Expression::Apply(
-                    Operator::BlankNodeOf,
-                    [label].into_iter().chain(body.in_scope().into_iter().map(Expression::Variable)).collect(),
-                )
+                Expression::blank_node_of(format!("{} {number} {blank}", rule.salt), &body.in_scope())
             }
             Node::Term(term) => Expression::Constant(term.clone()),
             Node::Variable(own) => {

@@ -24,7 +24,9 @@ pub fn configuration(stem: &Stem, database: Option<&str>, base: Option<&str>, ru
         .replace("{uris}", if stem.naming.style == Some(crate::config::Uris::SeeOther) { "303" } else { "hash" })
         .replace("{rules}", &toml_text(rules_file))
         .replace("{exclude}", &secrets.join(", "));
-    for table in &stem.tables {
+    // The table `a.b` and the table `b` of the schema `a` have one name here.
+    let has_own_name = |table: &&StemTable| stem.tables.iter().filter(|other| other.label == table.label).count() == 1;
+    for table in stem.tables.iter().filter(has_own_name) {
         let is_bare = table.label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
             && !table.label.is_empty();
         text += &format!("\n[tables.{}]\n", if is_bare { table.label.clone() } else { toml_text(&table.label) });

@@ -95,7 +95,8 @@ pub enum Layer {
     Stem,
     /// The published triples, less those of the rules that need the residual.
     Views,
-    /// The published triples whose predicate only the data tells, such as those of the quad table.
+    /// The published triples whose predicate only the data tells, such as those of the quad table. For a pattern
+    /// that names its predicate, also those whose object only the data tells.
     Open,
 }
 

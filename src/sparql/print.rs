@@ -233,8 +233,9 @@ impl Printer<'_> {
             Operator::SameTerm => call("sameTerm"),
             Operator::If => call("IF"),
             Operator::Coalesce => call("COALESCE"),
-            Operator::Function(function @ (Function::Iri | Function::BNode)) => {
-                format!("{function}({})", arguments.first().map_or("", String::as_str))
+            // The last argument is our own: a base, a solution or a seed.
+            Operator::Function(function) if *function == Function::Iri || operator.is_volatile() => {
+                format!("{function}({})", arguments.split_last().map_or_else(String::new, |(_, own)| own.concat()))
             }
             Operator::Function(function) => call(&function.to_string()),
             Operator::BlankNodeOf => call("<urn:stemgraph:blankNodeOf>"),

@@ -42,26 +42,58 @@ impl Pattern {
     pub fn fix_now(&mut self) -> bool {
         let mut now = None;
         self.visit_mut(&mut |pattern| {
-            let (Self::Filter(_, expression)
-            | Self::Extend(_, _, expression)
-            | Self::LeftJoin { condition: Some(expression), .. }) = pattern
-            else {
-                return;
-            };
-            let mut waiting = vec![expression];
-            while let Some(part) = waiting.pop() {
+            pattern.visit_own_expression(&mut |part| {
                 if matches!(part, Expression::Apply(Operator::Function(Function::Now), _)) {
                     // The servers hold microseconds, and could not be given a finer instant.
                     let instant = now.get_or_insert_with(|| {
                         DateTime::now().to_string().trim_end_matches('Z').chars().take(26).collect::<String>() + "Z"
                     });
                     *part = Expression::Constant(Literal::new_typed_literal(instant.clone(), xsd::DATE_TIME).into());
-                } else if let Expression::Apply(_, arguments) = part {
-                    waiting.extend(arguments);
                 }
-            }
+            })
         });
         now.is_some()
+    }
+
+    /// Gives each `BNODE()`, `UUID()`, `STRUUID()` and `RAND()` a seed, made from `salt` and the solution.
+    ///
+    /// A rule's body is evaluated once for each pattern that it matches, and all of them must see one graph.
+    pub fn seed_random_calls(&mut self, salt: &str) {
+        let mut calls = 0;
+        self.visit_mut(&mut |pattern| {
+            let solution = match pattern {
+                Self::Extend(inner, _, value) if value.is_volatile() => inner.in_scope(),
+                Self::Filter(_, condition) | Self::LeftJoin { condition: Some(condition), .. }
+                    if condition.is_volatile() =>
+                {
+                    pattern.in_scope()
+                }
+                _ => return,
+            };
+            pattern.visit_own_expression(&mut |part| match part {
+                Expression::Apply(operator, arguments) if operator.is_volatile() && arguments.is_empty() => {
+                    calls += 1;
+                    arguments.push(Expression::blank_node_of(format!("{salt} {calls}"), &solution));
+                }
+                _ => {}
+            });
+        });
+    }
+
+    fn visit_own_expression(&mut self, visit: &mut impl FnMut(&mut Expression)) {
+        let (Self::Filter(_, expression)
+        | Self::Extend(_, _, expression)
+        | Self::LeftJoin { condition: Some(expression), .. }) = self
+        else {
+            return;
+        };
+        let mut waiting = vec![expression];
+        while let Some(part) = waiting.pop() {
+            visit(part);
+            if let Expression::Apply(_, arguments) = part {
+                waiting.extend(arguments);
+            }
+        }
     }
 
     fn own_variables_mut(&mut self) -> Vec<&mut Variable> {
@@ -159,6 +191,15 @@ impl Pattern {
 }
 
 impl Expression {
+    /// A blank node that is the same exactly where `label` and the variables' terms are.
+    pub fn blank_node_of(label: String, variables: &VariableSet) -> Self {
+        let terms = variables.iter().copied().map(Self::Variable);
+        Self::Apply(
+            Operator::BlankNodeOf,
+            [Self::Constant(Literal::from(label).into())].into_iter().chain(terms).collect(),
+        )
+    }
+
     pub fn patterns_mut(&mut self) -> Vec<&mut Pattern> {
         match self {
             Self::Exists(pattern) => vec![pattern],

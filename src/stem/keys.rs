@@ -92,13 +92,9 @@ impl Draft {
                 .cloned(),
         };
         if let Some(key) = key.as_ref().filter(|_| settings.key.is_some()) {
-            let is_unfit =
-                |&(place, index): &(usize, &usize)| table.columns[*index].is_array || key[..place].contains(index);
+            let is_unfit = |&(place, index): &(usize, &usize)| key[..place].contains(index);
             if let Some((_, &index)) = key.iter().enumerate().find(is_unfit) {
-                findings.missing(format!(
-                    "tables.{label}.key: {} is an array, or is named twice",
-                    table.columns[index].name
-                ))?;
+                findings.missing(format!("tables.{label}.key: {} is named twice", table.columns[index].name))?;
             }
         }
         if let Some(hidden) =

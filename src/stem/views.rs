@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use oxrdf::vocab::rdf;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Link, Property, Stem, StemTable};
 use crate::database::Kind;
 use crate::plan::relational::{BaseTable, Block, Scan, Source};
 use crate::plan::scalar::{Alias, Field, Scalar};
 use crate::plan::{Binding, Piece, Planner, Provenance, Shape, Spelling, Template, Triple, View};
-use crate::xsd::escape::Escape;
 
 const ROW: Alias = Alias(0);
 
@@ -42,7 +42,8 @@ impl Stem {
         }
         let identity = table.table.field(alias, table.table.identity());
         let label = Template::from_iter([
-            Piece::Fixed(format!("r{}_-", Escape::Label.apply(&table.label)).into()),
+            // The table's name may be private.
+            Piece::Fixed(format!("r{:016x}_", xxh3_64(table.label.as_bytes())).into()),
             Piece::Field(identity.clone(), Spelling::Plain),
         ]);
         let lacks_key = if key.is_empty() { Scalar::Boolean(true) } else { has_key.negation() };

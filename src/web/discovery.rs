@@ -61,8 +61,8 @@ impl Exchange<'_> {
         let (format, mut request, is_home) =
             (self.format(&DOCUMENT_FORMATS)?, self.request()?, matches!(self.incoming.route, Route::Home));
         let (overview, publication) = (self.site.overview(&request), request.publication.clone());
-        let (sizes, address) =
-            (overview.sizes(&mut request)?, publication.base().join(if is_home { "" } else { "-/void" }));
+        let ((overview, sizes), address) =
+            (overview.counted(&mut request)?, publication.base().join(if is_home { "" } else { "-/void" }));
         if !is_home {
             return self.graph_page(
                 &publication,

@@ -32,11 +32,14 @@ impl Exchange<'_> {
                 &publication.base().join(path),
             );
         }
-        let position =
-            Position { after: self.incoming.parameters.all("after").collect(), from: self.parameter("from")? };
+        let position = Position {
+            after: self.incoming.parameters.all("after").collect(),
+            from: self.parameter("from")?,
+            then: self.parameter("then")?,
+        };
         for path in &spellings(path, &self.incoming.path) {
             match locate::find(&mut request, &overview, publication.base().join(path).as_str(), &position)? {
-                Some(Found::Document(document)) => return self.resource(&mut request, &overview, &document),
+                Some(Found::Document(document)) => return self.resource(&mut request, &overview, &document, &position),
                 Some(Found::SeeOther(document)) => {
                     let target = with_parameters(&document, self.incoming.parameters.among(&["format"]));
                     return Ok(Reply::redirect(StatusCode::SEE_OTHER, publication.base().href(target.as_str())));
@@ -47,23 +50,28 @@ impl Exchange<'_> {
         Err(not_found(path, &publication))
     }
 
-    fn resource(&self, request: &mut Request<'_>, overview: &Overview, document: &Document) -> Result<Reply> {
+    fn resource(
+        &self,
+        request: &mut Request<'_>,
+        overview: &Overview,
+        document: &Document,
+        position: &Position<'_>,
+    ) -> Result<Reply> {
         let (format, publication) = (self.format(&DOCUMENT_FORMATS)?, request.publication.clone());
-        let address = with_parameters(&document.iri, self.incoming.parameters.among(&["from", "after"]));
-        let next = document.next(&address, publication.base());
-        let graph = document.graph(&address, next.as_ref());
+        let address = position.page_of(&document.iri);
+        let graph = document.graph(&address);
         let body = if format == Format::Html {
             let described: Vec<_> = document.topics.iter().map(|topic| Term::from(topic.iri.clone())).collect();
             let labels =
                 Labels::fetch(request, overview, document.topics.iter().flat_map(|topic| topic.quads()), &described)?;
             let page = Page { publication: &publication, overview, labels: &labels, address: &address };
-            templates::resource(&page, document, next.as_ref(), &graph.to_bytes(Format::JsonLd, &publication.prefixes)?)
+            templates::resource(&page, document, &graph.to_bytes(Format::JsonLd, &publication.prefixes)?)
                 .into_string()
                 .into()
         } else {
             graph.to_bytes(format, &publication.prefixes)?
         };
-        Ok(self.cacheable(&publication, format, body, &address, next.as_ref()))
+        Ok(self.cacheable(&publication, format, body, &address, document.next.as_ref()))
     }
 
     pub fn members(&self) -> Result<Reply> {

@@ -24,6 +24,8 @@ use crate::waiting::Driver;
 
 pub const DOCUMENT_FORMATS: [Format; 7] =
     [Format::Turtle, Format::NTriples, Format::JsonLd, Format::RdfXml, Format::NQuads, Format::TriG, Format::Html];
+/// A longer address is not repeated in the `Link` header for each format, since nginx takes 4 KiB of headers.
+const MOST_REPEATED: usize = 300;
 /// Chunks on their way to the client. With the queue full, the worker waits, and so does the database.
 const QUEUED_CHUNKS: usize = 2;
 
@@ -129,13 +131,12 @@ impl<'a> Exchange<'a> {
     ) -> Reply {
         let (base, in_format) =
             (publication.base(), |page, format: Format| with_parameters(page, [("format", format.name().to_owned())]));
-        let (own, joint) = (base.href(page.as_str()), if page.as_str().contains('?') { "&" } else { "?" });
+        let own = link_target(base.href(page.as_str()) + if page.as_str().contains('?') { "&" } else { "?" });
         let mut links = String::new();
-        for other in DOCUMENT_FORMATS.into_iter().filter(|&other| other != format) {
+        for other in DOCUMENT_FORMATS.into_iter().filter(|&other| other != format && own.len() <= MOST_REPEATED) {
             links.extend([
-                if links.is_empty() { "<" } else { ", <" },
+                ", <",
                 &own,
-                joint,
                 "format=",
                 other.name(),
                 ">; rel=\"alternate\"; type=\"",
@@ -147,10 +148,12 @@ impl<'a> Exchange<'a> {
             let is_pinned = self.incoming.parameters.all("format").next().is_some();
             links += &format!(
                 ", <{}>; rel=\"next\"",
-                base.href(if is_pinned { in_format(next, format) } else { next.clone() }.as_str())
+                link_target(base.href(if is_pinned { in_format(next, format) } else { next.clone() }.as_str()))
             );
         }
-        self.validated(publication, Reply::new(format.media_type(), body).with(header::LINK, links), format.name())
+        let mut reply = Reply::new(format.media_type(), body);
+        reply.headers.extend(links.strip_prefix(", ").map(|links| (header::LINK, links.to_owned())));
+        self.validated(publication, reply, format.name())
     }
 
     /// The tag is weak because compression changes the bytes. It depends on nothing but them, so all servers agree on it.
@@ -232,5 +235,13 @@ impl Stream {
         sent.map_err(|_| {
             io::Error::other("the client has gone, or has stopped reading (setting: limits.stalled_reader)")
         })
+    }
+}
+
+/// Leaves out the path, which is the request's own, if it is long or has a `;`, at which some clients cut a link.
+fn link_target(href: String) -> String {
+    match href.split_once('?') {
+        Some((path, query)) if path.len() > MOST_REPEATED / 2 || path.contains(';') => format!("?{query}"),
+        _ => href,
     }
 }

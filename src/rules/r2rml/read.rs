@@ -1,10 +1,12 @@
 //! Reads and validates mapping documents.
 
 use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Term};
 use oxttl::TurtleParser;
+use regex::Regex;
 
 use super::{LogicalTable, Mapping, ObjectMap, PredicateObjectMap, Segment, TermMap, TermType, TriplesMap};
 use crate::error::{Error, Result, did_you_mean};
@@ -147,7 +149,7 @@ impl Document {
         let table = self.optional(node, "logicalTable")?.ok_or("it has no rr:logicalTable")?;
         let table = match (self.text(table, "tableName")?, self.text(table, "sqlQuery")?) {
             (Some(name), None) => LogicalTable::Name(name),
-            (None, Some(query)) => LogicalTable::Query(query.trim().trim_end_matches(';').trim_end().into()),
+            (None, Some(query)) => LogicalTable::Query(without_terminator(&query).into()),
             _ => return Err("its rr:logicalTable needs exactly one of rr:tableName and rr:sqlQuery".into()),
         };
         let [subject] = <[_; 1]>::try_from(self.term_maps(node, Position::Subject)?)
@@ -278,4 +280,17 @@ fn segments(template: &str) -> Checked<Vec<Segment>> {
     }
     segments.push(Segment::Text(text));
     if in_braces { Err(broken()) } else { Ok(segments) }
+}
+
+/// The statement without a final semicolon and the comments after that, so that it can stand in parentheses.
+fn without_terminator(sql: &str) -> &str {
+    static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r#"(?s)--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|`[^`]*`|\S"#).expect("the pattern is valid")
+    });
+    let tokens: Vec<_> = TOKEN
+        .find_iter(sql)
+        .filter(|token| !["--", "/*"].iter().any(|start| token.as_str().starts_with(start)))
+        .collect();
+    let terminator = tokens.iter().rev().take_while(|token| token.as_str() == ";").last();
+    sql[..terminator.map_or(sql.len(), regex::Match::start)].trim()
 }

@@ -30,7 +30,7 @@ pub fn call(function: &Function, arguments: &[&Term]) -> Option<Term> {
             let resolved = Iri::parse_unchecked(base.as_str()).resolve(simple(term)?).ok()?;
             return Some(NamedNode::new_unchecked(resolved.into_inner()).into());
         }
-        (Function::BNode, []) => return Some(blank(&rand::random::<u128>().to_string())),
+        (Function::BNode, seed @ ([] | [_])) => return Some(blank(&random_bits(seed).to_string())),
         (Function::BNode, [label, solution]) => return Some(blank(&format!("{solution} {}", simple(label)?))),
         (Function::StrDt, [text, Term::NamedNode(datatype)]) if *datatype != rdf::LANG_STRING => {
             Literal::new_typed_literal(simple(text)?, datatype.clone())
@@ -40,9 +40,11 @@ pub fn call(function: &Function, arguments: &[&Term]) -> Option<Term> {
             Literal::new_language_tagged_literal_unchecked(simple(text)?, language.to_ascii_lowercase())
         }
         (Function::LangMatches, [tag, range]) => language_matches(simple(tag)?, simple(range)?).into(),
-        (Function::Uuid, []) => return Some(NamedNode::new_unchecked(format!("urn:uuid:{}", uuid())).into()),
-        (Function::StrUuid, []) => uuid().into(),
-        (Function::Rand, []) => return Some(number_term(&Number::Double(rand::random()))),
+        (Function::Uuid, seed) => return Some(NamedNode::new_unchecked(format!("urn:uuid:{}", uuid(seed))).into()),
+        (Function::StrUuid, seed) => uuid(seed).into(),
+        (Function::Rand, seed) => {
+            return Some(number_term(&Number::Double(f64::from(random_bits(seed) as u32) / 2f64.powi(32))));
+        }
         (Function::Abs, [term]) => return number(term, Number::absolute),
         (Function::Floor, [term]) => return number(term, |number| number.rounded(Rounding::Floor)),
         (Function::Ceil, [term]) => return number(term, |number| number.rounded(Rounding::Ceiling)),
@@ -177,9 +179,14 @@ fn blank(seed: &str) -> Term {
     BlankNode::new_unchecked(format!("n{}", Hash::Md5.of(seed))).into()
 }
 
+/// The same for the same seed, if there is one.
+fn random_bits(seed: &[&Term]) -> u128 {
+    seed.first().map_or_else(rand::random, |seed| xxhash_rust::xxh3::xxh3_128(seed.to_string().as_bytes()))
+}
+
 /// A version 4 UUID.
-fn uuid() -> String {
-    let bits = rand::random::<u128>() & !(0xF << 76 | 0x3 << 62) | 0x4 << 76 | 0x2 << 62;
+fn uuid(seed: &[&Term]) -> String {
+    let bits = random_bits(seed) & !(0xF << 76 | 0x3 << 62) | 0x4 << 76 | 0x2 << 62;
     let hex = format!("{bits:032x}");
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }
