@@ -15,6 +15,9 @@ struct File {
     /// By default, all.
     engines: Option<Vec<Engine>>,
     schema: String,
+    /// The tables whose sizes the engine should know. A site that has any is too large to check whole.
+    #[serde(default)]
+    large: Vec<String>,
     #[serde(default)]
     settings: String,
     rules: Option<String>,
@@ -48,6 +51,9 @@ struct Case {
     /// Words that the statement does without.
     #[serde(default)]
     sql_lacks: Vec<String>,
+    /// Words that it has on these engines.
+    #[serde(default)]
+    sql_has: Vec<(String, Vec<Engine>)>,
     parameters: Option<Vec<String>>,
 }
 
@@ -80,6 +86,8 @@ files!(
     values_mysql,
     catalogue_postgres,
     rules,
+    large,
+    casts_in_rules,
     minted,
     random_rules,
     graphs,
@@ -96,6 +104,7 @@ fn run(text: &str) {
         Engine::available().into_iter().filter(|engine| file.engines.as_ref().is_none_or(|only| only.contains(engine)))
     {
         let database = Database::new(engine, &file.schema);
+        file.large.iter().for_each(|table| database.analyse(table));
         for optimise in [true, false] {
             eprintln!("{engine:?}, optimise = {optimise}");
             let project = project(&file, &database, optimise);
@@ -111,7 +120,7 @@ fn run(text: &str) {
                 );
             }
             file.document.iter().for_each(|document| check_document(document, &server));
-            if optimise {
+            if optimise && file.large.is_empty() {
                 check_whole_site(&file, &project, &server);
             }
         }
@@ -162,6 +171,7 @@ fn wrong_plan(case: &Case, project: &Project, engine: Engine) -> Option<String> 
             && residual.is_empty()
             && case.scans.is_none_or(|expected| scans == expected)
             && !case.sql_lacks.iter().any(|word| sql.contains(word))
+            && case.sql_has.iter().all(|(words, engines)| sql.contains(words) || !engines.contains(&engine))
             && case.parameters.as_ref().is_none_or(|expected| {
                 let given = statements[0]["parameters"].as_array().unwrap();
                 !given.is_empty() && given.iter().all(|value| expected.iter().any(|expected| value == expected))

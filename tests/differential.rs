@@ -17,6 +17,7 @@ fn random_queries_agree_with_an_evaluation_in_memory() {
     for engine in Engine::available() {
         let mut generator = Generator::new(seed);
         let database = Database::new(engine, &generator.schema());
+        pretend_to_be_large(&database);
         let projects = [true, false].map(|optimise| {
             let project =
                 Project::of(&database.url, &format!("rules = 'rules.rq'\npublish = 'both'\noptimise = {optimise}"));
@@ -36,6 +37,16 @@ fn random_queries_agree_with_an_evaluation_in_memory() {
             }
         }
         assert!(with_rows > QUERIES / 4, "only {with_rows} queries have an answer");
+    }
+}
+
+/// Leaves the statistics of larger tables behind, so that the optimiser makes the rewrites that are for those.
+fn pretend_to_be_large(database: &Database) {
+    let rows: Vec<_> = (100..2200).map(|id| format!("({id}, 'x{id}')")).collect();
+    for table in ["T", "U"] {
+        database.execute(&format!("INSERT INTO \"{table}\" (id, name) VALUES {}", rows.join(", ")));
+        database.analyse(table);
+        database.execute(&format!("DELETE FROM \"{table}\" WHERE id >= 100"));
     }
 }
 

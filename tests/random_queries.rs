@@ -36,7 +36,8 @@ impl Generator {
         let mut script = String::from(
             r#"CREATE TABLE "U" (id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL, price DECIMAL(4, 1), site VARCHAR(60));
             CREATE TABLE "T" (id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL, nick VARCHAR(9), n INTEGER, boss INTEGER,
-              unit INTEGER, FOREIGN KEY (boss) REFERENCES "T" (id), FOREIGN KEY (unit) REFERENCES "U" (id));"#,
+              unit INTEGER, FOREIGN KEY (boss) REFERENCES "T" (id), FOREIGN KEY (unit) REFERENCES "U" (id));
+            CREATE INDEX by_name ON "T" (name); CREATE INDEX by_boss ON "T" (boss); CREATE INDEX by_unit ON "T" (unit);"#,
         );
         let (texts, sites) = (
             ["'a'", "'A'", "'a '", "'b'", "'é'"],

@@ -120,6 +120,21 @@ fn a_row_with_many_lists_of_links_has_short_headers() {
 }
 
 #[test]
+fn a_description_has_its_own_blank_nodes_once_at_any_depth() {
+    let rules = "CONSTRUCT { ?s <urn:a> _:a ; <urn:b> _:a . _:a <urn:c> [ <urn:d> [ <urn:e> [ <urn:f> [ <urn:name> ?name ] ] ] ] } { ?s <T#name> ?name }";
+    for engine in Engine::available() {
+        let database = Database::new(engine, &staff());
+        let project = Project::of(&database.url, "rules = 'rules.rq'");
+        let server = project.write("rules.rq", rules).serve(&[]);
+        for (lines, count) in
+            [(server.answer("DESCRIBE <T/id.7#record>"), 7), (server.get("T/id.7", NQUADS).lines(), 8)]
+        {
+            assert!(lines.len() == count && lines.iter().any(|line| line.ends_with("\"n7\"")), "{engine:?}: {lines:?}");
+        }
+    }
+}
+
+#[test]
 fn classes_that_only_the_data_tells_are_listed() {
     let project = Project::of("data.db", "");
     project

@@ -39,7 +39,12 @@ pub struct Table {
     pub indexed: Vec<usize>,
     pub row_address: Option<RowAddress>,
     pub estimated_rows: Option<u64>,
+    /// Where there is no estimate: whether it was seen to have `MANY_ROWS`.
+    pub has_many_rows: bool,
 }
+
+/// From this size on, reading a table whole costs more than a longer statement does.
+pub const MANY_ROWS: u64 = 2000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Origin {
@@ -84,7 +89,9 @@ pub struct ForeignKey {
 impl Catalogue {
     /// Whether both have the same structure, whatever their tables' sizes.
     pub fn is_like(&self, other: &Self) -> bool {
-        let alike = |(a, b): (&Table, &Table)| *a == Table { estimated_rows: a.estimated_rows, ..b.clone() };
+        let alike = |(a, b): (&Table, &Table)| {
+            *a == Table { estimated_rows: a.estimated_rows, has_many_rows: a.has_many_rows, ..b.clone() }
+        };
         self.platform == other.platform
             && self.tables.len() == other.tables.len()
             && self.tables.iter().zip(&other.tables).all(alike)
@@ -92,6 +99,10 @@ impl Catalogue {
 }
 
 impl Table {
+    pub fn is_large(&self) -> bool {
+        self.estimated_rows.map_or(self.has_many_rows, |rows| rows >= MANY_ROWS)
+    }
+
     pub fn new(name: TableName, origin: Origin) -> Self {
         Self {
             name,
@@ -105,6 +116,7 @@ impl Table {
             indexed: Vec::new(),
             row_address: None,
             estimated_rows: None,
+            has_many_rows: false,
         }
     }
 

@@ -130,19 +130,28 @@ impl Planner<'_> {
         let origin_width = columns.types.len();
         bindings.extend(self.lay_out_all(&edges, [reach.to], true, &mut columns)?);
         let (edge, types, never_null) = (columns.alias, columns.types.clone(), columns.never_null.clone());
+        // An index serves a column in its own collation, and not its exact value.
+        let mut searchable = bindings.clone();
+        for end in [reach.from, reach.to] {
+            let fields = edges.iter().flat_map(|arm| &arm.binding(end).cases).flat_map(|case| case.shape.fields());
+            if fields.filter_map(|field| field.data_type.stored()).any(|column| !column.compares_exactly()) {
+                searchable.extend(self.lay_out_all(&edges, [end], false, &mut columns)?);
+            }
+        }
         let edges = self.close(
             edges.into_iter().map(|arm| Select { block: arm.block, ..Select::default() }).collect(),
             columns,
-            bindings.clone(),
+            searchable,
             false,
             None,
         )?;
-        let row = |origin: Alias| {
+        let row = |origin: Alias, end: Alias| {
             (0..types.len())
-                .map(|index| Scalar::column(if index < origin_width { origin } else { edge }, index))
+                .map(|index| Scalar::column(if index < origin_width { origin } else { end }, index))
                 .collect()
         };
 
+        let is_seeded = seeds.is_some();
         let seeded = match seeds {
             Some(seeds) => {
                 let usable = self
@@ -155,20 +164,27 @@ impl Planner<'_> {
             None => Some(edges.clone()),
         };
         let Some(seeded) = seeded else { return Ok(None) };
-        let seed = self.finished(Select { block: seeded.block, ..Select::default() }, row(edge), true)?;
+        let seed = self.finished(Select { block: seeded.block, ..Select::default() }, row(edge, edge), true)?;
 
         let found = self.aliases(1);
         let so_far = at_alias(&bindings, found);
-        let mut block = Block::of(found, Source::Recursion);
-        block.scans.extend(edges.block.scans.iter().map(Scan::clone));
-        block.require(&self.same_binding(&so_far[&reach.to], &bindings[&reach.from])?);
-        if let Some(graph) = reach.graph {
-            block.require(&self.same_binding(&so_far[&graph], &bindings[&graph])?);
+        let step = |end: Variable, start_of_edge: Variable, columns| {
+            let mut block = Block::of(found, Source::Recursion);
+            block.scans.extend(edges.block.scans.iter().map(Scan::clone));
+            block.require(&self.same_binding(&so_far[&end], edges.binding(start_of_edge))?);
+            if let Some(graph) = reach.graph {
+                block.require(&self.same_binding(&so_far[&graph], &bindings[&graph])?);
+            }
+            self.finished(Select { block, ..Select::default() }, columns, true)
+        };
+        let mut steps = vec![step(reach.to, reach.from, row(found, edge))?];
+        // In a rule, either end may turn out to be bound, so the pairs can also grow backwards.
+        if !is_seeded {
+            steps.push(step(reach.from, reach.to, row(edge, found))?);
         }
-        let step = self.finished(Select { block, ..Select::default() }, row(found), true)?;
 
         let (alias, key) = (self.aliases(1), Some((0..types.len()).collect()));
-        let derived = Derived::new(Body::Recursive { seed: seed.into(), step: step.into() }, types, never_null, key);
+        let derived = Derived::new(Body::Recursive { seed: seed.into(), steps }, types, never_null, key);
         Ok(Some(Arm {
             block: Block::of(alias, Source::Derived(Arc::new(derived))),
             bindings: at_alias(&bindings, alias),

@@ -11,7 +11,7 @@ use super::relational::{Block, Body, Derived, Select, Source};
 use super::scalar::Scalar;
 use super::shape::{Arm, Binding};
 use super::tree::{Plan, Relation, variables_of};
-use crate::sparql::algebra::{Variable, VariableSet};
+use crate::sparql::algebra::{Slice, Variable, VariableSet};
 
 pub(super) type Bindings = BTreeMap<Variable, Binding>;
 
@@ -76,6 +76,17 @@ impl Planner<'_> {
     pub(super) fn distinct(&self, mut arms: Vec<Arm>, variables: &VariableSet) -> Attempt<Vec<Arm>> {
         for arm in arms.iter_mut() {
             arm.keep(variables);
+            // Where all rows give one solution, the first is enough.
+            let is_constant = arm.outputs().all(|scalar| !scalar.reads(&mut |_| true));
+            if is_constant
+                && self.options.optimise
+                && arm.block.scans.iter().any(|scan| scan.source.is_large())
+                && !keys::is_to_one(&arm.block)
+            {
+                let first =
+                    self.sliced(Relation { arms: vec![arm.clone()], slice: Slice::first(1), ..Relation::default() });
+                *arm = first.unwrap_or(std::mem::take(arm));
+            }
         }
         if arms.is_empty() || self.is_set(&arms) {
             return Ok(arms);

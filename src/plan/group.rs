@@ -57,6 +57,9 @@ impl Planner<'_> {
         if grouping.keys.is_empty() && grouping.aggregates.is_empty() {
             return Ok(Arm::default());
         }
+        if let Ok(arm) = self.count_in_place(&arms, grouping).and_then(|(counts, sums)| self.grouped(counts, &sums)) {
+            return Ok(arm);
+        }
         let mut arm = self.collapse(arms, &VariableSet::new())?;
         let mut markers = BTreeMap::new();
         for aggregate in &grouping.aggregates {
@@ -293,7 +296,7 @@ fn varying(mut columns: Columns) -> Vec<Scalar> {
     columns.lists.remove(0).into_iter().filter(|scalar| scalar.reads(&mut |_| true)).collect()
 }
 
-fn argument_of(arm: &Arm, aggregate: &Aggregate) -> Binding {
+pub(super) fn argument_of(arm: &Arm, aggregate: &Aggregate) -> Binding {
     match aggregate.argument {
         Argument::Variable(variable) => arm.binding(variable).clone(),
         Argument::Solution(_) => Binding::constant(Literal::from(true)),
@@ -314,7 +317,7 @@ fn picked(argument: &Binding, rows: &Rows) -> Binding {
     Binding::of(argument.cases.iter().map(pick)).assured(argument.certain && !rows.may_be_none)
 }
 
-fn count(condition: Scalar) -> Scalar {
+pub(super) fn count(condition: Scalar) -> Scalar {
     match &condition {
         Scalar::Boolean(true) => Scalar::apply(Operation::Count, []),
         _ => Scalar::apply(Operation::Count, [Scalar::choose([(condition, Scalar::Integer(1))], &INTEGER)]),

@@ -24,6 +24,17 @@ pub enum Operation {
     Same(Type, Type),
     /// The engine's own `=`, from a foreign key's column to the column that it references.
     Refers(Type, Type),
+    /// The engine's own `=`, as the first condition of an `EXISTS`, which is then written as `a IN (SELECT b …)`.
+    Among,
+    /// Whether the first argument is `Same` as any of the others, which are parameters of one type.
+    OneOf(Type, Type),
+    /// A key column and a text. Holds at least where the text has the key's spelling between so many other characters.
+    Inside {
+        key: Arc<ColumnType>,
+        before: usize,
+        after: usize,
+        escape: Option<Escape>,
+    },
     /// A comparison with a parameter in the column's own order, where that is the order of its index.
     Follows(Comparison, Type),
     /// False for NaN.
@@ -51,6 +62,8 @@ pub enum Operation {
         to: Kind,
     },
 
+    /// The lexical form that casting the text to this kind gives, or NULL.
+    CastText(Kind),
     /// The double that a float's lexical form spells.
     Respell,
     /// NULL for a division by zero.
@@ -110,6 +123,13 @@ pub enum Calendar {
 }
 
 impl Operation {
+    pub fn is_aggregate(&self) -> bool {
+        matches!(
+            self,
+            Self::Count | Self::CountDistinct | Self::Sum(_) | Self::Min(_) | Self::Max(_) | Self::Pick | Self::Join
+        )
+    }
+
     /// About how often a dialect may write each argument, so that nesting it cannot make a statement explode.
     pub(super) fn repetitions(&self) -> usize {
         match self {

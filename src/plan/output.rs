@@ -1,6 +1,7 @@
 //! The last stage: a relation becomes a statement's body and the way to read solutions from its rows.
 
 use super::layout::{Columns, Layout};
+use super::optimise::guide;
 use super::optimise::share_scans::{SharedScan, share_scans};
 use super::planner::{Attempt, Planner};
 use super::relational::{Body, Select};
@@ -29,6 +30,15 @@ pub struct Branch {
 
 impl Planner<'_> {
     pub(super) fn fetches(&self, relation: Relation, piecemeal: bool) -> Attempt<Plan<Fetch>> {
+        self.statements(relation, piecemeal)?.try_map(&mut |mut fetch| {
+            if let (Some(body), true) = (&mut fetch.body, self.options.optimise) {
+                guide(body, self.abilities);
+            }
+            Ok(Plan::Leaf(fetch))
+        })
+    }
+
+    fn statements(&self, relation: Relation, piecemeal: bool) -> Attempt<Plan<Fetch>> {
         if relation.arms.is_empty() {
             return Ok(Plan::Leaf(Fetch::default()));
         }

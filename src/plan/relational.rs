@@ -3,7 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::scalar::{Alias, Column, FALSE, Field, Scalar, Type};
+use super::scalar::{Alias, Column, FALSE, Field, Operation, Scalar, Type};
 use crate::database::{self, ColumnType, ForeignKey, Kind, RowAddress, Storage, TableName};
 use crate::sparql::algebra::Slice;
 
@@ -123,10 +123,11 @@ pub enum Body {
         selects: Vec<Select>,
         distinct: bool,
     },
-    /// The set of the seed's rows and of those that the step finds from them, again and again.
+    /// The set of the seed's rows and of those that a step finds from them, again and again.
     Recursive {
         seed: Box<Select>,
-        step: Box<Select>,
+        /// Any of them gives the same rows. The first is written. Each has the recursion as its first scan.
+        steps: Vec<Select>,
     },
 }
 
@@ -138,12 +139,15 @@ pub struct Derived {
     /// Columns in which no two rows agree, if that is known.
     pub key: Option<Vec<usize>>,
     weight: usize,
+    is_large: bool,
 }
 
 impl Derived {
     pub fn new(body: Body, types: Vec<Type>, never_null: Vec<bool>, key: Option<Vec<usize>>) -> Self {
         let weight = body.selects().into_iter().map(|select| select.block.weight()).fold(0, usize::saturating_add);
-        Self { body, types, never_null, key, weight }
+        let is_large =
+            body.selects().into_iter().flat_map(|select| select.block.all_scans()).any(|scan| scan.source.is_large());
+        Self { body, types, never_null, key, weight, is_large }
     }
 }
 
@@ -155,7 +159,14 @@ impl Body {
     pub fn selects(&self) -> Vec<&Select> {
         match self {
             Self::Union { selects, .. } => selects.iter().collect(),
-            Self::Recursive { seed, step } => vec![seed, step],
+            Self::Recursive { seed, steps } => vec![seed, &steps[0]],
+        }
+    }
+
+    pub fn selects_mut(&mut self) -> Vec<&mut Select> {
+        match self {
+            Self::Union { selects, .. } => selects.iter_mut().collect(),
+            Self::Recursive { seed, steps } => vec![seed, &mut steps[0]],
         }
     }
 }
@@ -181,7 +192,46 @@ impl Hash for Source {
     }
 }
 
+impl Scan {
+    /// Whether the condition is an equality by which an index finds this scan's rows from a row of `others`.
+    pub fn is_looked_up_by(&self, condition: &Scalar, others: &[Alias]) -> bool {
+        let finds = |own: &Column, other: &Column| {
+            own.alias == self.alias && self.source.is_indexed(own.index) && others.contains(&other.alias)
+        };
+        match (condition.operation(), condition.arguments()) {
+            (Some(Operation::Same(..) | Operation::Refers(..)), [Scalar::Column(a), Scalar::Column(b)]) => {
+                finds(a, b) || finds(b, a)
+            }
+            _ => false,
+        }
+    }
+}
+
 impl Source {
+    pub fn is_large(&self) -> bool {
+        match self {
+            Self::Table(table) => table.definition.is_large(),
+            Self::Derived(derived) => derived.is_large,
+            _ => false,
+        }
+    }
+
+    pub fn is_indexed(&self, index: usize) -> bool {
+        matches!(self, Self::Table(table) if table.definition.indexed.contains(&index))
+    }
+
+    /// Does nothing unless it is a large derived table.
+    pub fn change_large_body(&mut self, change: impl FnOnce(&mut Body)) {
+        if let Self::Derived(derived) = self
+            && derived.is_large
+        {
+            let mut body = derived.body.clone();
+            change(&mut body);
+            *derived =
+                Derived::new(body, derived.types.clone(), derived.never_null.clone(), derived.key.clone()).into();
+        }
+    }
+
     pub fn keys(&self) -> &[Vec<usize>] {
         match self {
             Self::Table(table) => &table.keys,

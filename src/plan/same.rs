@@ -32,6 +32,7 @@ impl Planner<'_> {
 
     pub(super) fn may_be_same(&self, a: &Shape, b: &Shape) -> bool {
         match (a, b) {
+            _ if are_loaded_and_made(a, b) => false,
             (Shape::Iri(a), Shape::Iri(b)) | (Shape::Blank(a), Shape::Blank(b)) => a.is_like(b) || a.may_equal(b),
             _ => self.same(a, b) != Ok(FALSE),
         }
@@ -41,7 +42,7 @@ impl Planner<'_> {
         match (a, b) {
             (Shape::Constant(a), Shape::Constant(b)) => Ok(Scalar::Boolean(a == b)),
             (Shape::Constant(_), _) => self.same(b, a),
-            _ if a.is_iri() != b.is_iri() || a.is_blank() != b.is_blank() => Ok(FALSE),
+            _ if a.is_iri() != b.is_iri() || a.is_blank() != b.is_blank() || are_loaded_and_made(a, b) => Ok(FALSE),
             (Shape::Iri(template), Shape::Constant(Term::NamedNode(iri))) => self.matches_text(template, iri.as_str()),
             _ if !a.is_literal() => self.same_text(&a.text(), &b.text()),
             (Shape::Natural(field), Shape::Constant(Term::Literal(literal))) if !is_dynamic(field) => {
@@ -298,6 +299,13 @@ impl Planner<'_> {
         }
         Some(instance)
     }
+}
+
+/// Whether one is a blank node of the quad table, whose label is a column, and the other is one that a mapping makes.
+fn are_loaded_and_made(a: &Shape, b: &Shape) -> bool {
+    let (Shape::Blank(a), Shape::Blank(b)) = (a, b) else { return false };
+    let is_loaded = |label: &Template| label.as_plain().is_some_and(|field| field.data_type.stored().is_some());
+    is_loaded(a) && !b.prefix().is_empty() || is_loaded(b) && !a.prefix().is_empty()
 }
 
 fn is_dynamic(field: &Field) -> bool {

@@ -310,6 +310,11 @@ impl Scalar {
         }
     }
 
+    /// Whether `test` holds for it or for a part of it, other than one under `EXISTS`.
+    pub fn has_part(&self, test: &dyn Fn(&Self) -> bool) -> bool {
+        test(self) || self.arguments().iter().any(|argument| argument.has_part(test))
+    }
+
     pub fn reads_any(&self, aliases: &[Alias]) -> bool {
         self.reads(&mut |column| aliases.contains(&column.alias))
     }

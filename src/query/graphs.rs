@@ -1,6 +1,5 @@
 //! Makes the triples of a `CONSTRUCT` or a `DESCRIBE` from its solutions.
 
-use std::collections::HashSet;
 use std::hash::BuildHasher;
 use std::ops::ControlFlow::Continue;
 
@@ -8,19 +7,17 @@ use foldhash::quality::RandomState;
 use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef};
 
 use super::answer::Terms;
+use super::blank_trail::BlankTrail;
 use super::prepare::{Job, Request};
-use super::residual;
-use crate::database::Flow;
 use crate::error::Result;
 use crate::plan::Shape;
-use crate::sparql::algebra::{Form, Graph, Node, Pattern, Quad, Query, Variables};
+use crate::sparql::algebra::{Form, Graph, Node};
 use crate::waiting::require_thread;
 
 pub type QuadSink<'a> = dyn FnMut(QuadRef<'_>) -> Result<()> + 'a;
 
 /// How many triples `CONSTRUCT` remembers, so as not to repeat them. A repeat further apart changes no graph.
 const REMEMBERED_TRIPLES: usize = 100_000;
-const BLANK_NODES_AT_ONCE: usize = 500;
 
 impl Request<'_> {
     /// The graph of a `CONSTRUCT` or a `DESCRIBE`.
@@ -83,67 +80,10 @@ impl Request<'_> {
             require_thread()?;
         }
         let mut trail = BlankTrail::default();
-        self.solutions(job, &mut |terms| trail.pass(terms, sink))?;
+        self.solutions(job, &mut |terms| {
+            quad_of(terms).inspect(|&quad| trail.note(quad)).map_or(Ok(()), &mut *sink).map(Continue)
+        })?;
         self.follow_blank_nodes(trail, std::slice::from_ref(graph), sink)
-    }
-
-    /// Gives the triples of the blank nodes on the trail, and of those that they lead to, a frontier at a time.
-    pub fn follow_blank_nodes(
-        &mut self,
-        mut trail: BlankTrail,
-        graphs: &[Graph],
-        sink: &mut QuadSink<'_>,
-    ) -> Result<()> {
-        let most = self.publication.config().limits.residual_rows;
-        loop {
-            trail.waiting.retain(|blank| !trail.described.contains(blank));
-            if trail.waiting.is_empty() {
-                return Ok(());
-            }
-            if trail.described.len() > most {
-                return Err(residual::too_many_rows(most));
-            }
-            let mut variables = Variables::default();
-            let outputs @ [subject, predicate, object, name] = ["s", "p", "o", "g"].map(|name| variables.named(name));
-            let frontier: Vec<_> = trail.waiting.iter().take(BLANK_NODES_AT_ONCE).cloned().collect();
-            trail.described.extend(frontier.iter().cloned());
-            let in_graph = |graph: &Graph| {
-                Pattern::Quad(Quad::published(
-                    subject,
-                    predicate,
-                    object,
-                    if graph.node().is_some() { Graph::Named(name.into()) } else { graph.clone() },
-                ))
-            };
-            let pattern = Pattern::join([
-                Pattern::one_of(subject, frontier.into_iter().map(Term::from)),
-                Pattern::union(graphs.iter().map(in_graph)),
-            ]);
-            let job = self.prepare(Query { form: Form::Select(outputs.to_vec()), pattern, variables }, false)?;
-            self.solutions(&job, &mut |terms| trail.pass(terms, sink))?;
-        }
-    }
-}
-
-/// The blank nodes that a description has reached.
-#[derive(Default)]
-pub struct BlankTrail {
-    waiting: HashSet<BlankNode>,
-    described: HashSet<BlankNode>,
-}
-
-impl BlankTrail {
-    pub fn note(&mut self, quad: QuadRef<'_>) {
-        if let NamedOrBlankNodeRef::BlankNode(blank) = quad.subject {
-            self.described.insert(blank.into_owned());
-        }
-        if let TermRef::BlankNode(blank) = quad.object {
-            self.waiting.insert(blank.into_owned());
-        }
-    }
-
-    fn pass(&mut self, terms: &Terms<'_>, sink: &mut QuadSink<'_>) -> Flow {
-        quad_of(terms).inspect(|&quad| self.note(quad)).map_or(Ok(()), sink).map(Continue)
     }
 }
 

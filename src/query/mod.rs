@@ -4,6 +4,7 @@
 //! prepares a [`Job`] and runs it.
 
 mod answer;
+mod blank_trail;
 mod cache;
 mod constants;
 mod explain;
@@ -16,8 +17,9 @@ mod service;
 mod survey;
 
 pub use answer::Terms;
+pub use blank_trail::BlankTrail;
 pub use explain::Explanation;
-pub use graphs::{BlankTrail, quad_of};
+pub use graphs::quad_of;
 pub use prepare::{Job, Request};
 pub use publication::{Publication, Settings};
 pub use service::Service;

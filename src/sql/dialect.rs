@@ -57,6 +57,11 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
+    /// The statement with whatever must stand around it.
+    fn statement(&self, sql: String) -> String {
+        sql
+    }
+
     /// A join without a condition.
     fn cross_join(&self) -> &'static str {
         "CROSS JOIN"
@@ -74,25 +79,31 @@ impl Abilities for Box<dyn Dialect> {
     }
 
     fn supports(&self, operation: &Operation) -> bool {
-        let any = || Written { sql: String::new(), scalar: &TRUE };
-        let count = match operation {
-            Operation::Substitute => 3,
-            Operation::Same(..)
-            | Operation::Refers(..)
-            | Operation::Follows(..)
-            | Operation::Compare(..)
-            | Operation::Arithmetic(..) => 2,
-            Operation::Substring
-            | Operation::Contains
-            | Operation::Starts
-            | Operation::Ends
-            | Operation::Before
-            | Operation::After => 2,
-            Operation::Replace(_) | Operation::Pick | Operation::Join => 2,
-            _ => 1,
-        };
-        self.operation(operation, &[any(), any(), any()][..count]).is_some()
+        supports(&**self, operation)
     }
+}
+
+pub fn supports(dialect: &dyn Dialect, operation: &Operation) -> bool {
+    let any = || Written { sql: String::new(), scalar: &TRUE };
+    let count = match operation {
+        Operation::Substitute => 3,
+        Operation::Same(..)
+        | Operation::OneOf(..)
+        | Operation::Inside { .. }
+        | Operation::Refers(..)
+        | Operation::Follows(..)
+        | Operation::Compare(..)
+        | Operation::Arithmetic(..) => 2,
+        Operation::Substring
+        | Operation::Contains
+        | Operation::Starts
+        | Operation::Ends
+        | Operation::Before
+        | Operation::After => 2,
+        Operation::Replace(_) | Operation::Pick | Operation::Join => 2,
+        _ => 1,
+    };
+    dialect.operation(operation, &[any(), any(), any()][..count]).is_some()
 }
 
 pub fn list(arguments: &[Written<'_>], separator: &str) -> String {

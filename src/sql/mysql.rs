@@ -22,6 +22,23 @@ impl Dialect for MySql {
                 self.same((y, b), (x, a))?
             }
             (Operation::Same(x, y), [a, b]) => self.same((x, a), (y, b))?,
+            (Operation::OneOf(x, y), [a, values @ ..])
+                if x.storage() == Some(Storage::Plain) && x.kind() == y.kind() =>
+            {
+                let values = list(values, ", ");
+                match x.stored()?.collation.as_ref() {
+                    None if x.kind() == Kind::Integer => format!("{a} IN ({values})"),
+                    Some(own) if own.charset == "utf8mb4" && own.exact => format!("{a} IN ({values})"),
+                    Some(own) if own.charset == "utf8mb4" => {
+                        format!("{a} IN ({values}) AND {} IN ({values})", exact(a))
+                    }
+                    _ => return None,
+                }
+            }
+            (Operation::Inside { key, before, after, escape: None }, [a, text]) if key.kind == Kind::Integer => {
+                let digits = format!("SUBSTRING({text}, {}, CHAR_LENGTH({text}) - {})", before + 1, before + after);
+                format!("{a} = CAST({digits} AS DECIMAL(20, 0))")
+            }
             (Operation::Refers(from, to), [a, b])
                 if from.stored().is_none()
                     || from.kind() == to.kind()
@@ -130,6 +147,12 @@ impl Dialect for MySql {
 
     fn string(&self, text: &str) -> String {
         format!("'{}'", text.replace('\\', r"\\").replace('\'', "''").replace('\0', r"\0"))
+    }
+
+    /// MariaDB turns `EXISTS` into `IN` and then refuses it, if the outer side has a subquery such as that of `escaped`.
+    fn statement(&self, sql: String) -> String {
+        let is_at_risk = self.0.engine == Engine::MariaDb && sql.contains("JSON_TABLE(") && sql.contains("EXISTS (");
+        if is_at_risk { format!("SET STATEMENT optimizer_switch = 'exists_to_in=off' FOR\n{sql}") } else { sql }
     }
 
     fn has_values_tables(&self) -> bool {

@@ -22,6 +22,22 @@ impl Dialect for Postgres {
         Some(match (operation, arguments) {
             (Operation::Same(x, y), [a, b]) if a.scalar.is_parameter() || x.stored().is_none() => same((y, b), (x, a))?,
             (Operation::Same(x, y), [a, b]) => same((x, a), (y, b))?,
+            (Operation::OneOf(x, y), [a, values @ ..])
+                if has_plain_equality(x) && (x == y || x.storage() == Some(Storage::Plain)) =>
+            {
+                format!("{a} IN ({})", list(values, ", "))
+            }
+            // A number that is too long for a key is brought into range, and fails the exact comparison beside this one.
+            (Operation::Inside { key, before, after, escape: None }, [a, text]) if key.kind == Kind::Integer => {
+                let spelt = format!(
+                    "left(substr({}, {}), greatest(length({text}) - {}, 0))",
+                    in_c(&text.sql),
+                    before + 1,
+                    before + after
+                );
+                let digits = format!("substring({spelt} FROM '^-?[0-9]{{1,19}}$')");
+                format!("{a} = GREATEST(LEAST({digits}::numeric, {}), {})::int8", i64::MAX, i64::MIN)
+            }
             (Operation::Refers(from, to), [a, b]) => refers((from, a), (to, b))?,
             (Operation::Follows(comparison, data_type), [a, b]) if data_type.storage() != Some(Storage::Printed) => {
                 format!("{a} {} {b}", comparison.symbol())

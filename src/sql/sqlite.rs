@@ -19,6 +19,24 @@ impl Dialect for Sqlite {
         Some(match (operation, arguments) {
             (Operation::Same(x, y), [a, b]) if a.scalar.is_parameter() => same((y, b), (x, a)),
             (Operation::Same(x, y), [a, b]) => same((x, a), (y, b)),
+            (Operation::OneOf(x, y), [a, values @ ..])
+                if has_plain_equality(x)
+                    && x.kind() == y.kind()
+                    && matches!(x.storage(), Some(Storage::Plain | Storage::Loose)) =>
+            {
+                let may_be_blob = x.kind() == Kind::Text && x.storage() == Some(Storage::Loose);
+                let blobs = values.iter().filter(|_| may_be_blob).map(|value| format!(", CAST({value} AS BLOB)"));
+                format!("{a} IN ({}{})", list(values, ", "), blobs.collect::<String>())
+            }
+            // The column's affinity makes a number of the text.
+            (Operation::Inside { key, before, after, escape }, [a, text])
+                if matches!((key.kind, key.storage), (Kind::Integer | Kind::Text, Storage::Plain | Storage::Loose)) =>
+            {
+                let spelt = format!("substr({text}, {}, length({text}) - {})", before + 1, before + after);
+                let lexical =
+                    escape.map_or(spelt.clone(), |escape| format!("stemgraph_unescape_{}({spelt})", escape.name()));
+                format!("{a} IN ({lexical}, CAST({lexical} AS BLOB))")
+            }
             // A misfit that prints as this text may be a blob.
             (Operation::Refers(Type::Computed(Kind::Text), _), [a, b]) if a.scalar.is_parameter() => {
                 format!("{b} IN ({a}, CAST({a} AS BLOB))")
@@ -40,6 +58,7 @@ impl Dialect for Sqlite {
             (Operation::Exact(kind), [x]) => exact(*kind, x),
             (Operation::Output(_), [x]) => x.sql.clone(),
             (Operation::Convert { from, to }, [x]) => convert(*from, *to, x),
+            (Operation::CastText(kind), _) => call(&format!("cast_{}", kind.name())),
             (Operation::Respell, [x]) => format!("stemgraph_double(stemgraph_spell_float({x}))"),
             (Operation::Arithmetic(operation, kind), [a, b]) => {
                 let name = match operation {

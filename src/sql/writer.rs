@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::dialect::{Dialect, Written, has_plain_equality, list};
+use super::lists::with_lists;
 use crate::database::{Kind, Origin, Parameter, RowAddress, Statement, Value};
 use crate::plan::relational::{BaseTable, Block, Body, Scan, Select, Source};
 use crate::plan::scalar::{Alias, Column, Field, Operation, Scalar, Type};
@@ -36,7 +37,7 @@ impl Sql {
             recursions: Vec::new(),
             parameters: Vec::new(),
         };
-        let marked = writer.body(body);
+        let marked = dialect.statement(writer.body(body));
         // A dialect may repeat or drop an argument, so parameters are numbered only now. No name holds a NUL.
         let (mut sql, mut numbers) =
             (Self { text: String::with_capacity(marked.len()), parameters: Vec::new() }, HashMap::new());
@@ -105,10 +106,10 @@ impl Writer<'_> {
 
     fn body(&mut self, body: &Body) -> String {
         match body {
-            Body::Recursive { seed, step } => {
+            Body::Recursive { seed, steps } => {
                 let name = self.name('r');
                 self.recursions.push(name.clone());
-                let rounds = format!("{}\nUNION\n{}", self.select(seed, false), self.select(step, false));
+                let rounds = format!("{}\nUNION\n{}", self.select(seed, false), self.select(&steps[0], false));
                 self.recursions.pop();
                 format!("WITH RECURSIVE {name} AS {}\nSELECT * FROM {name}", nested(&rounds))
             }
@@ -340,6 +341,7 @@ impl Writer<'_> {
 
     fn connected(&mut self, conditions: &[Scalar], separator: &str) -> String {
         let enclose = |condition: &Scalar| condition.is(&Operation::Or) || condition.is(&Operation::And);
+        let conditions = with_lists(conditions, separator == " AND ", self.dialect);
         let mut parts: Vec<_> = conditions
             .iter()
             .map(|part| if enclose(part) && conditions.len() > 1 { self.operand(part) } else { self.scalar(part) })
@@ -360,6 +362,8 @@ impl Writer<'_> {
                     | Not
                     | IsNotNull
                     | Same(..)
+                    | OneOf(..)
+                    | Inside { .. }
                     | Refers(..)
                     | Follows(..)
                     | Compare(..)
@@ -389,13 +393,22 @@ impl Writer<'_> {
             Scalar::Parameter(parameter) => self.mark(&parameter.0, Argument::Value(parameter.1.clone())),
             Scalar::Slot(data_type, slot) => self.mark(data_type, Argument::Slot(*slot)),
             Scalar::Apply(application) => self.application(&application.operation, &application.arguments),
-            Scalar::Exists(block) => {
-                let depth = self.enter(block);
-                let sql = format!("EXISTS (SELECT 1{})", self.joins_and_filter(block, &block.scalars(), " "));
-                self.scans.truncate(depth);
-                sql
-            }
+            Scalar::Exists(block) => self.exists(block),
         }
+    }
+
+    fn exists(&mut self, block: &Block) -> String {
+        let depth = self.enter(block);
+        let sql = match block.conditions.split_first() {
+            Some((first, rest)) if first.is(&Operation::Among) => {
+                let [outer, inner] = [0, 1].map(|place| self.operand(&first.arguments()[place]));
+                let rest = Block { conditions: rest.to_vec(), ..block.clone() };
+                format!("{outer} IN (SELECT {inner}{})", self.joins_and_filter(&rest, &block.scalars(), " "))
+            }
+            _ => format!("EXISTS (SELECT 1{})", self.joins_and_filter(block, &block.scalars(), " ")),
+        };
+        self.scans.truncate(depth);
+        sql
     }
 
     fn application(&mut self, operation: &Operation, arguments: &[Scalar]) -> String {

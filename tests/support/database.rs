@@ -64,6 +64,10 @@ impl Database {
     pub fn execute(&self, script: &str) {
         Connection::open(&self.url).execute(script);
     }
+
+    pub fn analyse(&self, table: &str) {
+        self.execute(&format!("ANALYZE {} \"{table}\"", if self.engine == Engine::MySql { "TABLE" } else { "" }));
+    }
 }
 
 impl Drop for Database {

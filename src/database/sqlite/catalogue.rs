@@ -1,6 +1,6 @@
 //! Reads SQLite's pragmas, and types each column by its declared type.
 
-use crate::database::catalogue::{IndexRole, Record};
+use crate::database::catalogue::{IndexRole, MANY_ROWS, Record};
 use crate::database::{
     Catalogue, Collation, Column, ColumnType, Connection, Engine, ForeignKey, Kind, Origin, Platform, RowAddress,
     Statement, Storage, Table, TableName, Value,
@@ -47,6 +47,12 @@ pub fn read(connection: &mut Connection) -> Result<Catalogue> {
                 .filter(|table| table.name.name == name)
                 .for_each(|table| table.estimated_rows = record.number(1).and_then(|rows| rows.try_into().ok()));
         }
+    }
+    for table in tables.iter_mut().filter(|table| table.origin == Origin::Table && table.estimated_rows.is_none()) {
+        let probe =
+            format!("SELECT 1 FROM {} LIMIT 1 OFFSET {}", Engine::Sqlite.quote(&table.name.name), MANY_ROWS - 1);
+        // A virtual table may refuse to be read without a constraint.
+        table.has_many_rows = connection.records(&Statement::plain(probe)).is_ok_and(|rows| !rows.is_empty());
     }
     Ok(Catalogue { platform: Platform { engine: Engine::Sqlite, unicode_case: true }, tables })
 }

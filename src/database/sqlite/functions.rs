@@ -6,10 +6,13 @@
 use std::cmp::Ordering;
 
 use bigdecimal::BigDecimal;
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, Term};
 use sqlx::sqlite::LockedSqliteHandle;
 
 use super::ffi::{self, Aggregate};
 use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
+use crate::sparql::evaluate::cast;
 use crate::xsd::escape::Escape;
 use crate::xsd::number::{self, Arithmetic, Rounding};
 use crate::xsd::text::{self, Hash};
@@ -108,7 +111,16 @@ impl Registry {
             self.add(hash.name(), move |[x]| Some(Value::text(hash.of(&x.printed()))));
         }
         for escape in Escape::ALL {
+            self.add(&format!("unescape_{}", escape.name()), move |[x]| escape.undo(&x.printed()).map(Value::text));
             self.add(&format!("escape_{}", escape.name()), move |[x]| Some(Value::text(escape.apply(&x.printed()))));
+        }
+        for (kind, datatype) in [(Kind::Date, xsd::DATE), (Kind::Time, xsd::TIME), (Kind::DateTime, xsd::DATE_TIME)] {
+            self.add(&format!("cast_{}", kind.name()), move |[x]| {
+                match cast(datatype, &Literal::from(&*x.printed()).into())? {
+                    Term::Literal(literal) => Some(Value::text(literal.value())),
+                    _ => None,
+                }
+            });
         }
         self.add("matches", |[x, pattern]| {
             text::with_regex(&pattern.printed(), |regex| Some(Value::Integer(regex.is_match(&x.printed()).into())))

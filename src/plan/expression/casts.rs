@@ -8,7 +8,7 @@ use super::operand::{DECIMAL_FORM, INTEGER_FORM};
 use super::{Meaning, Operand, Truth, boolean, error};
 use crate::database::{Engine, Kind};
 use crate::plan::planner::{Attempt, Planner, Unsupported};
-use crate::plan::scalar::{INTEGER, Operation, Scalar, TRUE};
+use crate::plan::scalar::{Field, INTEGER, Operation, Scalar, TRUE};
 use crate::plan::shape::{Binding, Case, Shape, datatype};
 use crate::plan::template::{Piece, Spelling, Template};
 use crate::sparql::evaluate::Class;
@@ -74,6 +74,14 @@ impl Planner<'_> {
             Kind::Boolean => {
                 Ok(Truth { yes: self.has_form(text, "true|1", true)?, no: self.has_form(text, "false|0", true)? }
                     .into_binding())
+            }
+            Kind::Date | Kind::Time | Kind::DateTime => {
+                let source = text.as_plain().and_then(|field| field.scalar.operation());
+                if matches!(source, Some(Operation::Printed(column)) if self.has_invalid_misfits(column.kind)) {
+                    return error();
+                }
+                let lexical = Field::computed(Kind::Text, self.call(Operation::CastText(to), [self.text(text)?])?);
+                Ok(Binding::when(lexical.is_present(), Shape::typed(Template::plain(lexical), datatype(to))))
             }
             _ => Err(Unsupported),
         }

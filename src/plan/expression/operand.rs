@@ -187,14 +187,11 @@ impl Planner<'_> {
     }
 
     /// A date column that a mapping gives its own datatype again is that date, or for a misfit, an ill-typed literal.
-    ///
-    /// SQLite's misfits can be valid dates, such as one with a zone.
     fn by_validity(&self, case: &Case) -> Vec<Case> {
-        let (Shape::Literal(literal), false) = (&case.shape, self.engine() == Engine::Sqlite) else {
-            return vec![case.clone()];
-        };
+        let Shape::Literal(literal) = &case.shape else { return vec![case.clone()] };
         let is_own_type = |field: &&Field| {
-            has_invalid_misfits(field.kind()) && literal.datatype.as_fixed() == Some(datatype(field.kind()).as_str())
+            self.has_invalid_misfits(field.kind())
+                && literal.datatype.as_fixed() == Some(datatype(field.kind()).as_str())
         };
         let Some(field) = literal.text.as_plain().filter(is_own_type) else { return vec![case.clone()] };
         let retyped = |part: Case| match &part.shape {
@@ -206,6 +203,14 @@ impl Planner<'_> {
             _ => part,
         };
         Case::new(case.when.clone(), Shape::Natural(field.clone())).by_datatype().into_iter().map(retyped).collect()
+    }
+
+    /// Whether the misfits of this kind, such as `infinity` or `0000-00-00`, are never valid dates or decimals.
+    ///
+    /// SQLite's can be, such as a date with a zone.
+    pub(super) fn has_invalid_misfits(&self, kind: Kind) -> bool {
+        self.engine() != Engine::Sqlite
+            && matches!(kind, Kind::Date | Kind::DateTime | Kind::UtcDateTime | Kind::Decimal)
     }
 
     fn literal_meanings(&self, literal: &LiteralShape) -> Attempt<Vec<(Scalar, Meaning)>> {
@@ -262,11 +267,6 @@ impl Planner<'_> {
         let value = if kind.is_floating() { self.risky(operation, [text])? } else { self.call(operation, [text])? };
         Ok(Scalar::choose([(valid, value)], &Type::Computed(kind)))
     }
-}
-
-/// Whether a server's misfits of this kind, such as `infinity` or `0000-00-00`, are never valid for its datatype.
-fn has_invalid_misfits(kind: Kind) -> bool {
-    matches!(kind, Kind::Date | Kind::DateTime | Kind::UtcDateTime | Kind::Decimal)
 }
 
 fn natural_meaning(field: &Field) -> Meaning {

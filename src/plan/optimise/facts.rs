@@ -95,6 +95,12 @@ impl<'a> Facts<'a> {
     pub fn assume(&self, scalar: &Scalar) -> Scalar {
         scalar.replace(&|part| {
             let operation = part.operation()?;
+            // The database may cast before it tests the condition beside the cast, so the cast's own guard stays.
+            let is_cast =
+                |value: &Scalar| matches!(value.operation(), Some(Operation::Convert { from: Kind::Text, .. }));
+            if *operation == Operation::Case && is_cast(&part.arguments()[1]) {
+                return Some(part.clone());
+            }
             if let Some(&truth) = self.truths.get(part) {
                 return Some(Scalar::Boolean(truth));
             }

@@ -1,15 +1,22 @@
 //! Rewrites that save the database work and change no answer. One to a file; this one gives their order.
 
+mod chain_optionals;
+mod count_in_place;
 mod drop_referenced_scans;
 mod drop_unused_optionals;
 pub mod facts;
+mod guide;
 pub mod keys;
+mod lead_by_exists;
 pub mod merge_self_joins;
 mod promote_optionals;
+mod read_keys_back;
+mod restrict_derived;
 pub mod semi_join;
 pub mod share_scans;
 
 pub use drop_unused_optionals::drop_unused_optionals;
+pub use guide::guide;
 
 use super::shape::Arm;
 

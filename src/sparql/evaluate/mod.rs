@@ -12,6 +12,7 @@ use std::borrow::Cow;
 
 use oxrdf::{BlankNode, Literal, Term};
 
+pub use self::casts::cast;
 pub use self::order::{Class, SortKey};
 pub use self::solution::Solution;
 pub use self::value::{INTEGER_TYPES, Value, is_ill_typed, number_term};
