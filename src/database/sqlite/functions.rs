@@ -1,20 +1,17 @@
 //! The `stemgraph_…` functions that give SQLite exact decimals, Unicode and the literal map.
-//!
-//! A computed number is an integer if one holds it, else a real if that prints alike, else text. So each number has
-//! one representation, and `=` and `DISTINCT` work on it.
 
-use std::cmp::Ordering;
+use std::cell::RefCell;
 
-use bigdecimal::BigDecimal;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term};
 use sqlx::sqlite::LockedSqliteHandle;
 
-use super::ffi::{self, Aggregate};
-use crate::database::{ColumnType, Engine, Kind, Parameter, Storage, Value};
+use super::decimals::{Sum, calculate, compare, decimal, represent};
+use super::ffi;
+use crate::database::{ColumnType, Kind, Parameter, Storage, Value};
 use crate::sparql::evaluate::cast;
 use crate::xsd::escape::Escape;
-use crate::xsd::number::{self, Arithmetic, Rounding};
+use crate::xsd::number::{Arithmetic, Rounding};
 use crate::xsd::text::{self, Hash};
 
 pub fn register(handle: &mut LockedSqliteHandle<'_>) -> sqlx::Result<()> {
@@ -43,12 +40,14 @@ impl Registry {
     /// `spell_K(x)` gives the lexical form of a computed one.
     fn add_literal_map(&mut self) {
         for kind in Kind::ALL {
-            let column =
-                move || ColumnType::new(kind, if kind == Kind::Text { Storage::Dynamic } else { Storage::Loose });
             self.add(&format!("kind_{}", kind.name()), move |[x]| {
-                Some(Value::Text(x.read_stored(&column()).0.name().into()))
+                let is_number = matches!(x, Value::Integer(_)) || matches!(x, Value::Real(real) if real.is_finite());
+                let fits_as_it_is = is_number && matches!(kind, Kind::Decimal | Kind::Double);
+                Some(Value::Text(if fits_as_it_is { kind } else { with_stored(kind, x, |kind, _| kind) }.name().into()))
             });
-            self.add(&format!("stored_{}", kind.name()), move |[x]| Some(Value::text(x.read_stored(&column()).1)));
+            self.add(&format!("stored_{}", kind.name()), move |[x]| {
+                Some(with_stored(kind, x, |_, text| Value::text(text)))
+            });
             self.add(&format!("spell_{}", kind.name()), move |[x]| Some(Value::text(x.read(kind).1)));
         }
     }
@@ -80,12 +79,7 @@ impl Registry {
         self.add("number", |[x]| represent(&decimal(x)?));
         self.add("double", |[x]| Some(Value::Real(x.as_real()?)));
         self.add("float", |[x]| Some(Value::Real(x.printed().parse::<f32>().ok()?.into())));
-        self.add("compare", |[a, b]| {
-            Some(Value::Integer(match (a, b) {
-                (Value::Integer(a), Value::Integer(b)) => a.cmp(b) as i64,
-                _ => decimal(a)?.cmp(&decimal(b)?) as i64,
-            }))
-        });
+        self.add("compare", |[a, b]| Some(Value::Integer(compare(a, b)? as i64)));
     }
 
     fn add_strings(&mut self) {
@@ -133,52 +127,23 @@ impl Registry {
     }
 }
 
-fn decimal(value: &Value<'_>) -> Option<BigDecimal> {
-    match value {
-        Value::Integer(value) => Some((*value).into()),
-        Value::Real(value) => number::decimal_of(*value),
-        _ => number::parse_decimal(&value.printed()),
-    }
-}
-
-fn represent(value: &BigDecimal) -> Option<Parameter> {
-    let lexical = number::canonical_decimal(value);
-    Engine::Sqlite.parameter(Kind::Decimal, &lexical).or(Some(Value::text(lexical)))
-}
-
-fn calculate(operation: Arithmetic, a: &Value<'_>, b: &Value<'_>) -> Option<Parameter> {
-    let small = match (operation, a, b) {
-        (Arithmetic::Add, Value::Integer(a), Value::Integer(b)) => a.checked_add(*b),
-        (Arithmetic::Subtract, Value::Integer(a), Value::Integer(b)) => a.checked_sub(*b),
-        (Arithmetic::Multiply, Value::Integer(a), Value::Integer(b)) => a.checked_mul(*b),
-        _ => None,
+/// Gives `take` the kind and the lexical form of a value in a column of kind `declared`.
+///
+/// A statement asks about one value several times in a row, so the last answer is kept.
+fn with_stored<T>(declared: Kind, value: &Value<'_>, take: impl FnOnce(Kind, &str) -> T) -> T {
+    type Spelt = (Kind, String);
+    thread_local!(static LAST: RefCell<Option<(Spelt, Spelt)>> = const { RefCell::new(None) });
+    let column = || ColumnType::new(declared, if declared == Kind::Text { Storage::Dynamic } else { Storage::Loose });
+    let (Value::Text(text), Kind::Date | Kind::Time | Kind::DateTime) = (value, declared) else {
+        let (kind, lexical) = value.read_stored(&column());
+        return take(kind, &lexical);
     };
-    small.map(Value::Integer).or_else(|| represent(&operation.exact(&decimal(a)?, &decimal(b)?)?))
-}
-
-/// The order of the collation `stemgraph_number`, for decimals as text.
-pub fn compare_numerals(a: &str, b: &str) -> Ordering {
-    match (a.parse::<i64>(), b.parse::<i64>()) {
-        (Ok(a), Ok(b)) => a.cmp(&b),
-        _ => number::parse_decimal(a).cmp(&number::parse_decimal(b)),
-    }
-}
-
-#[derive(Default)]
-struct Sum {
-    integers: i128,
-    others: BigDecimal,
-}
-
-impl Aggregate for Sum {
-    fn add(&mut self, value: &Value<'_>) {
-        match value {
-            Value::Integer(value) => self.integers += i128::from(*value),
-            _ => self.others += decimal(value).unwrap_or_default(),
-        }
-    }
-
-    fn result(self) -> Option<Parameter> {
-        represent(&(self.others + BigDecimal::from(self.integers)))
-    }
+    LAST.with_borrow_mut(|last| {
+        last.take_if(|((kind, asked), _)| *kind != declared || asked != text);
+        let (_, (kind, lexical)) = last.get_or_insert_with(|| {
+            let (kind, lexical) = value.read_stored(&column());
+            ((declared, text.to_string()), (kind, lexical.into_owned()))
+        });
+        take(*kind, lexical)
+    })
 }

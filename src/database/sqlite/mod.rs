@@ -1,6 +1,7 @@
 //! SQLite: opening a file, running a script, and stopping a statement.
 
 pub mod catalogue;
+mod decimals;
 mod ffi;
 mod functions;
 mod statements;
@@ -40,7 +41,7 @@ fn options(path: &Path, access: Access) -> SqliteConnectOptions {
         .create_if_missing(access == Access::Write)
         .foreign_keys(false)
         .pragma("hard_heap_limit", MOST_BYTES.to_string())
-        .collation("stemgraph_number", functions::compare_numerals)
+        .collation("stemgraph_number", decimals::compare_numerals)
         .disable_statement_logging()
 }
 
