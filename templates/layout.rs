@@ -2,10 +2,10 @@
 
 use std::sync::LazyLock;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 use oxrdf::NamedNode;
 
-use super::Page;
+use super::{Page, Text};
 use crate::output::Format;
 use crate::publish::paging::with_parameters;
 use crate::query::Publication;
@@ -30,10 +30,10 @@ impl Asset {
     }
 }
 
-pub fn asset(publication: &Publication, name: &str) -> String {
+pub fn asset(publication: &Publication, name: &str) -> impl Render {
     static VERSION: LazyLock<String> =
         LazyLock::new(|| Hash::Md5.of(&ASSETS.iter().map(|asset| asset.text).collect::<String>())[..8].into());
-    route(publication, &format!("{FOLDER}{name}?v={}", *VERSION))
+    Text(route(publication, &[FOLDER, name, "?v=", &VERSION].concat()))
 }
 
 pub fn route(publication: &Publication, path: &str) -> String {
@@ -76,20 +76,20 @@ impl Page<'_> {
 
     /// A page that is also available as RDF. `json_ld` is embedded for search engines.
     pub(super) fn document(&self, title: Option<&str>, json_ld: Option<&[u8]>, content: &Markup) -> Markup {
-        let others = Format::GRAPHS
-            .map(|format| (format, self.href(&with_parameters(self.address, [("format", format.name().to_owned())]))));
+        let start = self.href(&with_parameters(self.address, [("format", String::new())]));
+        let others = Format::GRAPHS.map(|format| (format, [&start, format.name()].concat()));
         let head = html! {
-            @for (format, href) in &others { link rel="alternate" type=(format.media_type()) href=(href); }
+            @for (format, href) in &others { link rel="alternate" type=(Text(format.media_type())) href=(Text(href)); }
             @if let Some(json_ld) = json_ld { script type="application/ld+json" { (script_data(&String::from_utf8_lossy(json_ld))) } }
         };
         let content = html! {
             (content)
-            footer { "This page as " @for (format, href) in &others { a href=(href) rel="nofollow" { (format.title()) } " " } }
+            footer { "This page as " @for (format, href) in &others { a href=(Text(href)) rel="nofollow" { (format.title()) } " " } }
         };
         layout(self.publication, title, &head, &content)
     }
 
     pub(super) fn query_link(&self, query: String, text: &str) -> Markup {
-        html! { a.button rel="nofollow" href=(self.href(&with_parameters(&self.publication.base().join("sparql"), [("query", query)]))) { (text) } }
+        html! { a.button rel="nofollow" href=(Text(self.href(&with_parameters(&self.publication.base().join("sparql"), [("query", query)])))) { (text) } }
     }
 }

@@ -12,6 +12,7 @@ mod resource;
 mod source;
 mod terms;
 
+use maud::Render;
 use oxrdf::NamedNode;
 
 pub use self::editor::{Outcome, Results, editor};
@@ -32,4 +33,19 @@ pub struct Page<'a> {
     pub overview: &'a Overview,
     pub labels: &'a Labels,
     pub address: &'a NamedNode,
+}
+
+/// Text that seldom needs escaping, such as an address. maud would copy it a byte at a time.
+struct Text<T>(T);
+
+impl<T: AsRef<str>> Render for Text<T> {
+    fn render_to(&self, page: &mut String) {
+        let text = self.0.as_ref();
+        let is_special = |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'"');
+        if text.bytes().fold(false, |any, byte| any | is_special(byte)) {
+            text.render_to(page)
+        } else {
+            page.push_str(text)
+        }
+    }
 }

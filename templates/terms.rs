@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphName, Literal, NamedNode, Term};
 
-use super::Page;
+use super::{Page, Text};
 
 /// A longer text is folded.
 const MOST_SHOWN: usize = 280;
@@ -32,7 +32,7 @@ impl Page<'_> {
         let is_own = self.publication.base().relative(target.as_str()).is_some();
         html! {
             @if is_own || is_safe_link(target.as_str()) {
-                a href=(self.href(target)) title=(iri.as_str()) rel=[(!is_own).then_some("noreferrer")] dir="auto" { (text) }
+                a href=(Text(self.href(target))) title=(Text(iri.as_str())) rel=[(!is_own).then_some("noreferrer")] dir="auto" { (Text(text)) }
             } @else {
                 span.iri dir="auto" { (text) }
             }
@@ -84,7 +84,7 @@ impl Page<'_> {
             @if let Some(language) = literal.language() {
                 " " small.tag { "@" (language) }
             } @else if ![xsd::STRING, rdf::LANG_STRING].contains(&literal.datatype()) {
-                " " small.tag title=(literal.datatype().as_str()) { (self.datatype(literal.datatype().as_str())) }
+                " " small.tag title=(Text(literal.datatype().as_str())) { (self.datatype(literal.datatype().as_str())) }
             }
         }
     }
@@ -131,7 +131,7 @@ fn text(literal: &Literal) -> Markup {
                 span.value { (value) }
             }
         } @else {
-            span.value lang=[language] dir="auto" { (value) }
+            span.value lang=[language] dir="auto" { (Text(value)) }
         }
     }
 }

@@ -1,10 +1,9 @@
 //! Writes quads in any of the RDF formats.
 
 use oxrdf::{GraphNameRef, QuadRef};
-use oxttl::TriGSerializer;
-use oxttl::trig::LowLevelTriGSerializer;
 
 use super::json_ld::JsonLd;
+use super::turtle::TriG;
 use super::xml::RdfXml;
 use super::{Format, Output, lines};
 use crate::error::Result;
@@ -18,7 +17,7 @@ pub struct GraphWriter<'a, 'o> {
 enum Syntax<'a> {
     Lines,
     /// Turtle is TriG with only the default graph.
-    TriG(Box<LowLevelTriGSerializer>),
+    TriG(TriG<'a>),
     JsonLd(JsonLd<'a>),
     RdfXml(RdfXml),
 }
@@ -30,12 +29,7 @@ impl<'a, 'o> GraphWriter<'a, 'o> {
             Format::NTriples | Format::NQuads => Syntax::Lines,
             Format::JsonLd => Syntax::JsonLd(JsonLd::start(prefixes, out)),
             Format::RdfXml => Syntax::RdfXml(RdfXml::start(out)),
-            _ => {
-                let with_prefixes = prefixes
-                    .iter()
-                    .try_fold(TriGSerializer::new(), |serializer, (name, iri)| serializer.with_prefix(name, iri));
-                Syntax::TriG(Box::new(with_prefixes.unwrap_or_default().low_level()))
-            }
+            _ => Syntax::TriG(TriG::start(prefixes, out)),
         };
         Self { out, has_graphs: format.has_graphs(), syntax }
     }
@@ -46,20 +40,19 @@ impl<'a, 'o> GraphWriter<'a, 'o> {
         }
         match &mut self.syntax {
             Syntax::Lines => lines::write_quad(quad, self.out),
-            Syntax::TriG(serializer) => serializer.serialize_quad(quad, &mut *self.out)?,
+            Syntax::TriG(writer) => writer.add(quad, self.out),
             Syntax::JsonLd(writer) => writer.add(quad, self.out),
             Syntax::RdfXml(writer) => writer.write(quad, self.out)?,
         }
         Ok(self.out.send_if_full()?)
     }
 
-    pub fn finish(self) -> Result<()> {
+    pub fn finish(self) {
         match self.syntax {
             Syntax::Lines => {}
-            Syntax::TriG(mut serializer) => serializer.finish(self.out)?,
+            Syntax::TriG(mut writer) => writer.end_graph(self.out),
             Syntax::JsonLd(writer) => writer.finish(self.out),
             Syntax::RdfXml(writer) => writer.finish(self.out),
         }
-        Ok(())
     }
 }

@@ -5,9 +5,10 @@ mod json_ld;
 mod lines;
 mod solutions;
 mod table;
+mod turtle;
 mod xml;
 
-use std::io::{self, Write};
+use std::io;
 
 pub use graph::GraphWriter;
 pub use solutions::{SolutionWriter, write_boolean};
@@ -159,23 +160,16 @@ impl<'a> Output<'a> {
     }
 }
 
-impl Write for Output<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.buffer.extend_from_slice(bytes);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// The prefix whose namespace `iri` starts with, if what follows is a simple name, and that name.
 pub fn abbreviate<'a, 'p>(iri: &'a str, prefixes: &'p [(String, String)]) -> Option<(&'p (String, String), &'a str)> {
-    let (namespace, local) = iri.split_at(iri.rfind(['#', '/'])? + 1);
+    let (namespace, local) = iri.split_at(namespace_end(iri)?);
     prefixes
         .iter()
         .find(|(_, own)| own == namespace)
-        .filter(|_| !local.is_empty() && !local.contains([':', '?']))
+        .filter(|_| !local.is_empty() && !local.bytes().any(|byte| matches!(byte, b':' | b'?')))
         .map(|prefix| (prefix, local))
+}
+
+pub fn namespace_end(iri: &str) -> Option<usize> {
+    iri.bytes().rposition(|byte| matches!(byte, b'#' | b'/')).map(|last| last + 1)
 }

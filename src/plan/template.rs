@@ -221,6 +221,15 @@ impl Template {
     /// The ways to cut `text` into this template's fields, as they are spelt in it. None if there are too many to try.
     pub fn splits<'a>(&self, text: &'a str) -> Option<Vec<Vec<&'a str>>> {
         const MOST_TRIES: usize = 256;
+        // Most templates have one field, and each request reads one back.
+        if let [Piece::Fixed(prefix), field @ Piece::Field(..), end @ ..] = self.pieces()
+            && matches!(end, [] | [Piece::Fixed(_)])
+        {
+            let value = text.strip_prefix(&**prefix).and_then(|rest| rest.strip_suffix(self.suffix()));
+            let is_spelt =
+                |value: &&str| end.is_empty() || value.chars().all(|character| field.spelling_allows(character));
+            return Some(Vec::from_iter(value.filter(is_spelt).map(|value| vec![value])));
+        }
         let mut partial = vec![(Vec::new(), text)];
         for (place, piece) in self.0.iter().enumerate() {
             let mut longer = Vec::new();

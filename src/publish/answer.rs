@@ -29,7 +29,8 @@ pub fn write_answer(request: &mut Request<'_>, job: &Job, format: Format, out: &
             let prefixes = prefixes(&request.publication, format);
             let mut writer = GraphWriter::new(format, &prefixes, out);
             request.triples(job, &mut |quad| writer.write(quad))?;
-            writer.finish()
+            writer.finish();
+            Ok(())
         }
     }
 }
@@ -61,7 +62,8 @@ pub fn write_dump(
         progress();
         quad_of(terms).map_or(Ok(()), |quad| writer.write(quad)).map(Continue)
     })?;
-    writer.finish()
+    writer.finish();
+    Ok(())
 }
 
 fn prefixes(publication: &Publication, format: Format) -> Vec<(String, String)> {

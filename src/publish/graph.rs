@@ -5,7 +5,7 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, QuadRef, Term};
 
 use crate::error::Result;
-use crate::output::{Format, GraphWriter, Output};
+use crate::output::{Format, GraphWriter, Output, namespace_end};
 use crate::vocabulary::iri;
 
 #[derive(Default)]
@@ -47,7 +47,7 @@ impl Graph {
 
     /// With only those of `prefixes` that it uses, and each quad once.
     pub fn to_bytes(&self, format: Format, prefixes: &[(String, String)]) -> Result<Vec<u8>> {
-        let mut namespaces = HashSet::new();
+        let mut namespaces = HashSet::with_capacity(16);
         for quad in self.quads.iter().filter(|_| !matches!(format, Format::NTriples | Format::NQuads | Format::RdfXml))
         {
             let object = match &quad.object {
@@ -59,7 +59,7 @@ impl Graph {
             };
             let iris =
                 object.into_iter().chain(Some(quad.predicate.as_ref()).filter(|&predicate| predicate != rdf::TYPE));
-            namespaces.extend(iris.filter_map(|iri| iri.as_str().rfind(['#', '/']).map(|end| &iri.as_str()[..=end])));
+            namespaces.extend(iris.filter_map(|iri| namespace_end(iri.as_str()).map(|end| &iri.as_str()[..end])));
         }
         let used: Vec<_> = prefixes.iter().filter(|(_, iri)| namespaces.contains(iri.as_str())).cloned().collect();
         let mut bytes = Vec::new();
@@ -75,7 +75,7 @@ impl Graph {
                 writer.write(quad)?;
             }
         }
-        writer.finish()?;
+        writer.finish();
         let rest = out.into_rest();
         Ok(if bytes.is_empty() { rest } else { [bytes, rest].concat() })
     }

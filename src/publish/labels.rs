@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashMapExt};
-use oxrdf::{NamedNode, Quad, Term};
+use oxrdf::{NamedNode, NamedNodeRef, Quad, Term, TermRef};
 
 use super::overview::Overview;
 use super::paging::{self, OBJECT, PREDICATE, SUBJECT, select};
@@ -36,24 +36,31 @@ impl Labels {
         quads: impl Iterator<Item = &'a Quad> + Clone,
         described: &[Term],
     ) -> Result<Self> {
-        let nodes = quads.clone().flat_map(|quad| [Term::from(quad.subject.clone()), quad.object.clone()]);
-        let iris = nodes
-            .filter(|node| !described.contains(node))
-            .filter_map(|node| if let Term::NamedNode(iri) = node { Some(iri) } else { None });
-        let iris: BTreeSet<_> = iris.collect();
+        let nodes = quads.clone().flat_map(|quad| [quad.subject.as_ref().into(), quad.object.as_ref()]);
+        let iris: BTreeSet<_> = nodes
+            .filter(|node| described.iter().all(|own| own.as_ref() != *node))
+            .filter_map(|node| if let TermRef::NamedNode(iri) = node { Some(iri) } else { None })
+            .collect();
         let publication = request.publication.clone();
         let of_tables: BTreeSet<_> = iris.iter().flat_map(|iri| columns(&publication, iri.as_str())).cloned().collect();
         let any = |subject: algebra::Node, property: &NamedNode| {
             algebra::Quad::published(subject, property.clone(), OBJECT, Graph::All)
         };
-        let mut properties: Vec<_> = PROPERTIES.map(NamedNode::new_unchecked).into_iter().chain(of_tables).collect();
-        properties.retain(|property| overview.may_have(property) || !PROPERTIES.contains(&property.as_str()));
-        let has_label = |iri: &&NamedNode| {
+        let usual =
+            PROPERTIES.map(NamedNodeRef::new_unchecked).into_iter().filter(|&property| overview.may_have(property));
+        let properties: Vec<_> = usual.map(NamedNodeRef::into_owned).chain(of_tables).collect();
+        let has_label = |iri: &NamedNode| {
             overview.has_open_iris
                 || request.mapping().may_spell(iri)
                 || overview.has_constant_subjects && request.mapping().is_constant(iri)
         };
-        let wanted: Vec<Term> = iris.iter().filter(has_label).take(MOST_FETCHED).cloned().map(Term::from).collect();
+        let wanted: Vec<Term> = iris
+            .into_iter()
+            .map(NamedNodeRef::into_owned)
+            .filter(has_label)
+            .take(MOST_FETCHED)
+            .map(Term::from)
+            .collect();
         let mut found: Vec<Quad> = Vec::new();
         if !wanted.is_empty() && !properties.is_empty() {
             let name = properties.iter().fold(String::from("labels "), |name, property| name + property.as_str());
@@ -69,27 +76,32 @@ impl Labels {
             })?;
             found.extend(request.rows(&job)?.iter().filter_map(|row| paging::quad(row, [None; 4])));
         }
-        let mut by_subject: HashMap<String, Vec<&Quad>> = HashMap::new();
+        let mut by_subject: HashMap<&str, Vec<&Quad>> = HashMap::new();
         for quad in found.iter().chain(quads.map(|quad| -> &Quad { quad })).filter(|quad| quad.object.is_literal()) {
-            by_subject.entry(key(&quad.subject.clone().into())).or_default().push(quad);
+            by_subject.entry(key(quad.subject.as_ref().into())).or_default().push(quad);
         }
         Ok(Self(
             by_subject
                 .into_iter()
                 .filter_map(|(subject, quads)| {
-                    choose(&quads, columns(&publication, &subject)).map(|label| (subject, label))
+                    choose(&quads, columns(&publication, subject)).map(|label| (subject.into(), label))
                 })
                 .collect(),
         ))
     }
 
     pub fn of(&self, node: &Term) -> Option<&str> {
-        self.0.get(&key(node)).map(String::as_str)
+        self.0.get(key(node.as_ref())).map(String::as_str)
     }
 }
 
-fn key(node: &Term) -> String {
-    if let Term::NamedNode(iri) = node { iri.as_str().into() } else { node.to_string() }
+/// No IRI is spelt like a blank node's label.
+fn key(node: TermRef<'_>) -> &str {
+    match node {
+        TermRef::NamedNode(iri) => iri.as_str(),
+        TermRef::BlankNode(blank) => blank.as_str(),
+        TermRef::Literal(_) => "",
+    }
 }
 
 /// The properties that name a row of the table that the IRI is in.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use oxrdf::vocab::{rdf, xsd};
-use oxrdf::{Literal, NamedNode, Term};
+use oxrdf::{Literal, NamedNode, NamedNodeRef, Term};
 use spargebra::algebra::AggregateFunction;
 
 use super::locate::ABOUT;
@@ -200,8 +200,8 @@ impl Overview {
     }
 
     /// Whether the interface graph or the quad table may have triples with this predicate.
-    pub fn may_have(&self, predicate: &NamedNode) -> bool {
-        self.has_open_predicates || self.properties.iter().any(|property| property.iri == *predicate)
+    pub fn may_have(&self, predicate: NamedNodeRef<'_>) -> bool {
+        self.has_open_predicates || self.properties.iter().any(|property| property.iri == predicate)
     }
 
     pub fn has_open_fragments(&self, document: &str) -> bool {

@@ -93,7 +93,7 @@ pub fn outgoing(request: &mut Request<'_>, resource: &NamedNode) -> Result<Vec<Q
 
 /// Puts each subject's and each property's triples together, in an order that does not depend on the database's.
 pub fn group_alike(quads: &mut [Quad]) {
-    let (mut subjects, mut pairs) = (HashMap::new(), HashMap::new());
+    let (mut subjects, mut pairs) = (HashMap::new(), HashMap::with_capacity(quads.len()));
     for quad in quads.iter() {
         let (next_subject, next_pair) = (subjects.len(), pairs.len());
         let subject = *subjects.entry(&quad.subject).or_insert(next_subject);
