@@ -184,7 +184,12 @@ impl Planner<'_> {
         }
 
         let (alias, key) = (self.aliases(1), Some((0..types.len()).collect()));
-        let derived = Derived::new(Body::Recursive { seed: seed.into(), steps }, types, never_null, key);
+        let derived = Derived::new(
+            Body::Recursive { seed: seed.into(), steps, has_one_start: reach.start.term().is_some() },
+            types,
+            never_null,
+            key,
+        );
         Ok(Some(Arm {
             block: Block::of(alias, Source::Derived(Arc::new(derived))),
             bindings: at_alias(&bindings, alias),

@@ -9,6 +9,7 @@ use spargebra::algebra::AggregateFunction;
 
 use super::expression::{Meaning, Operand};
 use super::layout::Columns;
+use super::order::in_own_order;
 use super::planner::{Attempt, Context, Planner, Unsupported};
 use super::relational::{Select, Sort};
 use super::scalar::{FALSE, Field, INTEGER, Operation, Scalar, TEXT, TRUE, Type};
@@ -223,7 +224,12 @@ impl Planner<'_> {
             let terms = numbers.iter().filter(|number| number.kind() <= Some(kind));
             let terms: Attempt<Vec<_>> = terms
                 .map(|number| {
-                    Ok((Scalar::and([rows.counts.clone(), number.when.clone()]), self.promoted(number, summed)?))
+                    // A column that is summed alone needs no guard, since a row that fails it makes the total an error.
+                    let value = self.promoted(number, summed)?;
+                    let is_alone = numbers.len() == 1
+                        && !summed.is_floating()
+                        && matches!(value.operation(), Some(Operation::Value(..)));
+                    Ok((Scalar::and([rows.counts.clone(), if is_alone { TRUE } else { number.when.clone() }]), value))
                 })
                 .collect();
             let mut total = self.risky(Operation::Sum(summed), [Scalar::choose(terms?, &Type::Computed(summed))])?;
@@ -265,6 +271,11 @@ impl Planner<'_> {
     }
 
     fn extreme(&self, argument: &Binding, greatest: bool, rows: &Rows) -> Attempt<Binding> {
+        let certain = argument.certain && !rows.may_be_none;
+        if let Some(Field { scalar, data_type }) = in_own_order(argument).filter(|column| column.data_type.is_mixed()) {
+            let best = Field { scalar: Scalar::apply(Operation::Extreme { greatest }, [scalar]), data_type };
+            return Ok(Binding::when(best.is_present(), Shape::Natural(best)).assured(certain));
+        }
         let mut operands = self.rivals_for_extreme(argument).ok_or(Unsupported)?;
         if greatest {
             operands.reverse();
@@ -288,7 +299,7 @@ impl Planner<'_> {
             };
             chosen = chosen.or_else(&Binding::when(best.is_present(), shape));
         }
-        Ok(chosen.assured(argument.certain && !rows.may_be_none))
+        Ok(chosen.assured(certain))
     }
 }
 

@@ -175,6 +175,7 @@ impl Planner<'_> {
         let is_flat = |form: &&Shape| {
             !matches!(form, Shape::Natural(field) if field.kind() != Kind::Text)
                 && form.text().as_plain().is_some_and(|field| field.kind() == Kind::Text)
+                && self.flattened(form, false).is_ok_and(|flat| form_of(&flat) == **form)
         };
         let tags_too = clashing.iter().all(is_flat);
         rewrite(bindings, |case| match clashing.contains(&&form_of(&case.shape)) {

@@ -28,11 +28,12 @@ pub enum Operation {
     Among,
     /// Whether the first argument is `Same` as any of the others, which are parameters of one type.
     OneOf(Type, Type),
-    /// A key column and a text. Holds at least where the text has the key's spelling between so many other characters.
+    /// A key column and a text. Holds at least where the text has the key's spelling after `before` other characters,
+    /// up to `until` or to its end.
     Inside {
         key: Arc<ColumnType>,
         before: usize,
-        after: usize,
+        until: Option<char>,
         escape: Option<Escape>,
     },
     /// A comparison with a parameter in the column's own order, where that is the order of its index.
@@ -101,6 +102,10 @@ pub enum Operation {
     Sum(Kind),
     Min(Kind),
     Max(Kind),
+    /// Of a stored value, in its column's own order.
+    Extreme {
+        greatest: bool,
+    },
     /// The value in the group's one row for which the condition holds: condition, value.
     Pick,
     /// Text, separator.
@@ -126,7 +131,14 @@ impl Operation {
     pub fn is_aggregate(&self) -> bool {
         matches!(
             self,
-            Self::Count | Self::CountDistinct | Self::Sum(_) | Self::Min(_) | Self::Max(_) | Self::Pick | Self::Join
+            Self::Count
+                | Self::CountDistinct
+                | Self::Sum(_)
+                | Self::Min(_)
+                | Self::Max(_)
+                | Self::Extreme { .. }
+                | Self::Pick
+                | Self::Join
         )
     }
 

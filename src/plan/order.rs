@@ -6,7 +6,7 @@ use super::expression::{Meaning, Operand};
 use super::planner::{Attempt, Planner, Unsupported};
 use super::relational::Sort;
 use super::scalar::{Field, INTEGER, Operation, Scalar, TEXT, Type};
-use super::shape::{Arm, Binding, Shape};
+use super::shape::{Arm, Binding, Case, Shape};
 use super::template::{Piece, Spelling, Template};
 use crate::database::Kind;
 use crate::sparql::algebra::{Comparison, OrderKey};
@@ -26,14 +26,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn sort_keys(&self, binding: &Binding) -> Attempt<Vec<Scalar>> {
-        // A column's own order can use its index. It puts misfits elsewhere among the values, which SPARQL allows.
-        if let [case] = binding.cases.as_slice()
-            && let Shape::Natural(Field { scalar, data_type: data_type @ Type::Stored(column) }) = &case.shape
-            && column.compares_exactly()
-            && !column.kind.is_textual()
-            && column.kind != Kind::Binary
-        {
-            return Ok(vec![Scalar::choose([(case.when.clone(), scalar.clone())], data_type)]);
+        if let Some(column) = in_own_order(binding) {
+            return Ok(vec![column.scalar]);
         }
         let mut classes: BTreeMap<Class, Vec<Operand>> = BTreeMap::new();
         for operand in self.operands(binding)? {
@@ -98,6 +92,19 @@ impl Planner<'_> {
         };
         Ok(vec![key(Kind::Double, &always)?, key(Kind::Decimal, &if_huge)?])
     }
+}
+
+/// The column that the term is, if its own order will do, which its index has. That order puts misfits elsewhere among
+/// the values, which SPARQL allows.
+pub(super) fn in_own_order(binding: &Binding) -> Option<Field> {
+    let [Case { when, shape: Shape::Natural(Field { scalar, data_type }) }] = binding.cases.as_slice() else {
+        return None;
+    };
+    let column = data_type.stored()?;
+    (column.compares_exactly() && !column.kind.is_textual() && column.kind != Kind::Binary).then(|| Field {
+        scalar: Scalar::choose([(when.clone(), scalar.clone())], data_type),
+        data_type: data_type.clone(),
+    })
 }
 
 /// Drops what cannot affect the order: the prefix of all, and a common fragment, since `#` sorts before any key.

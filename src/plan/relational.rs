@@ -128,6 +128,7 @@ pub enum Body {
         seed: Box<Select>,
         /// Any of them gives the same rows. The first is written. Each has the recursion as its first scan.
         steps: Vec<Select>,
+        has_one_start: bool,
     },
 }
 
@@ -159,14 +160,14 @@ impl Body {
     pub fn selects(&self) -> Vec<&Select> {
         match self {
             Self::Union { selects, .. } => selects.iter().collect(),
-            Self::Recursive { seed, steps } => vec![seed, &steps[0]],
+            Self::Recursive { seed, steps, .. } => vec![seed, &steps[0]],
         }
     }
 
     pub fn selects_mut(&mut self) -> Vec<&mut Select> {
         match self {
             Self::Union { selects, .. } => selects.iter_mut().collect(),
-            Self::Recursive { seed, steps } => vec![seed, &mut steps[0]],
+            Self::Recursive { seed, steps, .. } => vec![seed, &mut steps[0]],
         }
     }
 }

@@ -57,6 +57,11 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
+    /// Selects all of a table with so many columns, such that the engine expects about ten rows.
+    fn as_few_rows(&self, _table: &str, _columns: usize) -> Option<String> {
+        None
+    }
+
     /// The statement with whatever must stand around it.
     fn statement(&self, sql: String) -> String {
         sql

@@ -35,8 +35,12 @@ impl Dialect for MySql {
                     _ => return None,
                 }
             }
-            (Operation::Inside { key, before, after, escape: None }, [a, text]) if key.kind == Kind::Integer => {
-                let digits = format!("SUBSTRING({text}, {}, CHAR_LENGTH({text}) - {})", before + 1, before + after);
+            (Operation::Inside { key, before, until, escape: None }, [a, text]) if key.kind == Kind::Integer => {
+                let digits = format!(
+                    "SUBSTRING_INDEX(SUBSTRING({text}, {}), {}, 1)",
+                    before + 1,
+                    self.string(&until.unwrap_or(' ').to_string())
+                );
                 format!("{a} = CAST({digits} AS DECIMAL(20, 0))")
             }
             (Operation::Refers(from, to), [a, b])

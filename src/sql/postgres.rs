@@ -28,14 +28,8 @@ impl Dialect for Postgres {
                 format!("{a} IN ({})", list(values, ", "))
             }
             // A number that is too long for a key is brought into range, and fails the exact comparison beside this one.
-            (Operation::Inside { key, before, after, escape: None }, [a, text]) if key.kind == Kind::Integer => {
-                let spelt = format!(
-                    "left(substr({}, {}), greatest(length({text}) - {}, 0))",
-                    in_c(&text.sql),
-                    before + 1,
-                    before + after
-                );
-                let digits = format!("substring({spelt} FROM '^-?[0-9]{{1,19}}$')");
+            (Operation::Inside { key, before, escape: None, .. }, [a, text]) if key.kind == Kind::Integer => {
+                let digits = format!("substring(substr({}, {}) FROM '^-?[0-9]{{1,19}}')", in_c(&text.sql), before + 1);
                 format!("{a} = GREATEST(LEAST({digits}::numeric, {}), {})::int8", i64::MAX, i64::MIN)
             }
             (Operation::Refers(from, to), [a, b]) => refers((from, a), (to, b))?,
@@ -126,6 +120,14 @@ impl Dialect for Postgres {
 
     fn null(&self, data_type: &Type) -> String {
         format!("NULL::{}", name_of(data_type))
+    }
+
+    /// PostgreSQL expects ten full rounds of a recursion, though a node of a hierarchy reaches few others on average.
+    /// It would then scan the tables that are joined with them.
+    fn as_few_rows(&self, table: &str, columns: usize) -> Option<String> {
+        let each = |write: fn(usize) -> String| (0..columns).map(write).collect::<Vec<_>>().join(", ");
+        let (rows, arrays) = (each(|n| format!("unnest(c{n}) AS c{n}")), each(|n| format!("array_agg(c{n}) AS c{n}")));
+        (columns > 0).then(|| format!("SELECT {rows} FROM (SELECT {arrays} FROM {table}) AS u"))
     }
 
     fn nulls_least(&self, descending: bool) -> &'static str {

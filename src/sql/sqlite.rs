@@ -29,10 +29,13 @@ impl Dialect for Sqlite {
                 format!("{a} IN ({}{})", list(values, ", "), blobs.collect::<String>())
             }
             // The column's affinity makes a number of the text.
-            (Operation::Inside { key, before, after, escape }, [a, text])
+            (Operation::Inside { key, before, until, escape }, [a, text])
                 if matches!((key.kind, key.storage), (Kind::Integer | Kind::Text, Storage::Plain | Storage::Loose)) =>
             {
-                let spelt = format!("substr({text}, {}, length({text}) - {})", before + 1, before + after);
+                let spelt = format!("substr({text}, {})", before + 1);
+                let spelt = until.map_or(spelt.clone(), |end| {
+                    format!("stemgraph_before({spelt}, {})", self.string(&end.to_string()))
+                });
                 let lexical =
                     escape.map_or(spelt.clone(), |escape| format!("stemgraph_unescape_{}({spelt})", escape.name()));
                 format!("{a} IN ({lexical}, CAST({lexical} AS BLOB))")

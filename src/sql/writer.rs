@@ -106,12 +106,17 @@ impl Writer<'_> {
 
     fn body(&mut self, body: &Body) -> String {
         match body {
-            Body::Recursive { seed, steps } => {
+            Body::Recursive { seed, steps, has_one_start } => {
                 let name = self.name('r');
                 self.recursions.push(name.clone());
                 let rounds = format!("{}\nUNION\n{}", self.select(seed, false), self.select(&steps[0], false));
                 self.recursions.pop();
-                format!("WITH RECURSIVE {name} AS {}\nSELECT * FROM {name}", nested(&rounds))
+                let as_few = self.dialect.as_few_rows(&name, seed.columns.len()).filter(|_| *has_one_start);
+                format!(
+                    "WITH RECURSIVE {name} AS {}\n{}",
+                    nested(&rounds),
+                    as_few.unwrap_or(format!("SELECT * FROM {name}"))
+                )
             }
             Body::Union { selects, distinct } if selects.len() == 1 => self.select(&selects[0], *distinct),
             Body::Union { selects, distinct: false }
@@ -457,6 +462,9 @@ impl Writer<'_> {
                 match operation {
                     Operation::Coalesce => format!("COALESCE({})", list(&written, ", ")),
                     Operation::Count => format!("COUNT({})", written[0]),
+                    Operation::Extreme { greatest } => {
+                        format!("{}({})", if *greatest { "MAX" } else { "MIN" }, written[0])
+                    }
                     Operation::CountDistinct => format!("COUNT(DISTINCT {})", written[0]),
                     _ => self
                         .dialect

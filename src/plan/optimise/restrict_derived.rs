@@ -109,7 +109,7 @@ fn selects_giving(body: &mut Body, index: usize) -> Vec<&mut Select> {
             };
             selects.iter_mut().filter(is_row_wise).collect()
         }
-        Body::Recursive { seed, steps } => {
+        Body::Recursive { seed, steps, .. } => {
             let keeps = |step: &Select| step.columns[index] == Scalar::column(step.block.scans[0].alias, index);
             // A recursion that already has a start is left with one step.
             let Some(step) = steps.iter().find(|step| keeps(step)).filter(|_| steps.len() > 1) else {
