@@ -81,6 +81,7 @@ files!(
     collations,
     keys,
     see_other,
+    stored_iris,
     values_sqlite,
     values_postgres,
     values_mysql,

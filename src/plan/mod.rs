@@ -31,7 +31,7 @@ mod unfold;
 mod values;
 mod views;
 
-pub use expression::ValueClass;
+pub use expression::{IRI_REFERENCE, ValueClass};
 pub use layout::Layout;
 pub use mapping::{Mapping, Provenance, Triple, View};
 pub use output::Fetch;

@@ -1,5 +1,7 @@
 //! `IRI(…)` over a template. It stays a template, so that a constant or a join still reaches the columns beneath.
 
+use std::sync::LazyLock;
+
 use oxiri::Iri;
 
 use crate::database::{Kind, Storage};
@@ -19,22 +21,18 @@ fn fragment() -> String {
     format!("(?:#{}*)?", character(":@/?"))
 }
 
-/// What may follow the authority.
-fn tail() -> String {
-    format!("{}*{}", character(":@/?"), fragment())
-}
-
-fn reference() -> String {
+/// The pattern that tells whether a whole text is an IRI reference.
+pub static IRI_REFERENCE: LazyLock<String> = LazyLock::new(|| {
     let authority = format!(r"(?:{}*@)?(?:\[[0-9A-Fa-f:.]+\]|{}*)(?::[0-9]*)?", character(":"), character(""));
     let (scheme, any, not_slash) = ("[A-Za-z][A-Za-z0-9+.-]*:", character(":@/?"), character(":@?"));
     // Without a scheme, the first segment cannot hold a colon.
     let (rooted, relative) =
         (format!("/(?:{not_slash}{any}*)?"), format!(r"{}+(?:[/?]{any}*)?|\?{any}*", character("@")));
     format!(
-        "(?:(?:{scheme})?(?://{authority}(?:[/?]{any}*)?|{rooted})|{scheme}(?:{not_slash}{any}*)?|{relative})?{}",
+        "^(?:(?:{scheme})?(?://{authority}(?:[/?]{any}*)?|{rooted})|{scheme}(?:{not_slash}{any}*)?|{relative})?{}$",
         fragment()
     )
-}
+});
 
 /// Whether any value that fits the field can stand in an IRI's path.
 fn is_safe(field: &Field, spelling: &Spelling) -> bool {
@@ -58,7 +56,7 @@ impl Planner<'_> {
                 .cloned()
                 .map_or_else(|| self.text(text).map(|text| Field::computed(Kind::Text, text)), Ok)?;
             let iri = Shape::Iri(Template::reference(field, base, Completion::Resolved));
-            return Ok(Binding::when(self.is_valid(text, &reference())?, iri));
+            return Ok(Binding::when(self.is_valid(text, &IRI_REFERENCE)?, iri));
         };
         let rest = text.trimmed(text.prefix().len(), 0);
         let start = &resolved.as_str()[..resolved.len() - 1];
@@ -67,16 +65,15 @@ impl Planner<'_> {
             resolved.path().is_empty() && resolved.query().or(resolved.fragment()).is_none(),
             resolved.fragment(),
         ) {
-            (true, _) => self.is_valid(&iri, &reference())?,
-            (false, Some(_)) => self.is_valid(&rest, &format!("{}*", character(":@/?")))?,
-            (false, None) => self.is_valid(&rest, &tail())?,
+            (true, _) => self.is_valid(&iri, &IRI_REFERENCE)?,
+            (false, Some(_)) => self.is_valid(&rest, &format!("^{}*$", character(":@/?")))?,
+            (false, None) => self.is_valid(&rest, &format!("^{}*{}$", character(":@/?"), fragment()))?,
         };
         Ok(Binding::when(valid, Shape::iri(iri)))
     }
 
     /// Asks the database only about the fields that can hold any text.
-    fn is_valid(&self, text: &Template, form: &str) -> Attempt<Scalar> {
-        let pattern = format!("^{form}$");
+    fn is_valid(&self, text: &Template, pattern: &str) -> Attempt<Scalar> {
         let holds = |keep: &dyn Fn(&Field, &Spelling) -> bool| {
             let stand_in = |piece: &Piece| match piece {
                 Piece::Field(field, spelling) if !keep(field, spelling) => Piece::Fixed("0".into()),
@@ -91,10 +88,10 @@ impl Planner<'_> {
                     Ok(TRUE)
                 }
                 Some(sample) => {
-                    Ok(crate::xsd::text::with_regex(&pattern, |regex| Some(Scalar::Boolean(regex.is_match(sample))))
+                    Ok(crate::xsd::text::with_regex(pattern, |regex| Some(Scalar::Boolean(regex.is_match(sample))))
                         .unwrap_or(FALSE))
                 }
-                None => self.call(Operation::Matches(pattern.as_str().into()), [self.text(&sample)?]),
+                None => self.call(Operation::Matches(pattern.into()), [self.text(&sample)?]),
             }
         };
         let may_misfit = |field: &Field, spelling: &Spelling| {
@@ -132,8 +129,7 @@ mod tests {
 
     #[test]
     fn sql_and_the_reader_agree_on_what_is_an_iri() {
-        let (form, base) =
-            (regex::Regex::new(&format!("^{}$", reference())).unwrap(), Iri::parse("http://x/a").unwrap());
+        let (form, base) = (regex::Regex::new(&IRI_REFERENCE).unwrap(), Iri::parse("http://x/a").unwrap());
         let (parts, mut random) =
             (["a", "1", ":", "/", "//", "?", "#", "@", "%41", "%", " ", "é", "-"], StdRng::seed_from_u64(8));
         for _ in 0..20_000 {

@@ -14,6 +14,7 @@ mod terms;
 use oxrdf::Literal;
 use spargebra::algebra::Function;
 
+pub use self::iris::IRI_REFERENCE;
 pub use self::operand::ValueClass;
 pub(super) use self::operand::{Meaning, Operand};
 use super::planner::{Attempt, Context, Outer, Planner, Unsupported};
