@@ -201,10 +201,12 @@ fn a_wide_schema_is_read_whole() {
     let tables: String =
         (0..1000).map(|number| format!("CREATE TABLE t{number} (a TEXT PRIMARY KEY, b TEXT, c TEXT);")).collect();
     let project = Project::of("wide.sql", "");
-    project.write("wide.sql", tables + "INSERT INTO t999 VALUES ('k', 'b', 'c')");
+    project
+        .write("wide.sql", tables + "INSERT INTO t0 VALUES ('k', 'b', 'c'); INSERT INTO t999 VALUES ('k', 'b', 'c')");
     assert!(project.run(&["check"]).starts_with("Publishing 1,000 tables"));
-    assert_eq!(
-        project.run(&["query", "--format", "csv", "--query", "SELECT * { ?s ?p ?o } LIMIT 3"]).lines().count(),
-        4
-    );
+    // Each row has four triples, so the slice reaches from the first table to the last.
+    let query = "SELECT ?s { ?s ?p ?o } OFFSET 3 LIMIT 3";
+    let subjects = project.run(&["query", "--format", "csv", "--query", query]);
+    assert_eq!((subjects.matches("/t0/").count(), subjects.matches("/t999/").count()), (1, 2), "{subjects}");
+    assert!(project.run(&["explain", "--query", query]).contains("Statement 2"));
 }

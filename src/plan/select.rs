@@ -36,6 +36,9 @@ impl Planner<'_> {
         if plan.is_empty() {
             return Ok(plan);
         }
+        if let Ok(batches) = self.in_batches(&plan, &modifiers, &projected) {
+            return Ok(Plan::step(Step::Select(modifiers), [batches]));
+        }
         // Extensions that SQL cannot compute need not hold the order and the slice back.
         let plan = RowWise::of(plan);
         let is_plain = matches!(plan.input, Plan::Leaf(_)) && plan.expressions().next().is_none();
@@ -48,6 +51,30 @@ impl Planner<'_> {
             return Ok(if is_plain { modified.keeping(&projected) } else { Plan::step(projection, [modified]) });
         }
         Ok(Plan::step(Step::Select(modifiers), [plan.into_plan()]))
+    }
+
+    /// An engine takes seconds to plan a union of a thousand tables, though the first few mostly fill an unordered slice.
+    fn in_batches(&self, plan: &Plan, modifiers: &Modifiers, projected: &VariableSet) -> Attempt<Plan> {
+        const MOST_ARMS: usize = 256;
+        const BATCH: usize = 32;
+        let takes_any = modifiers.order.is_empty() && !modifiers.distinct;
+        let (Plan::Leaf(relation), Some(limit), true) = (plan, modifiers.slice.limit, takes_any) else {
+            return Err(Unsupported);
+        };
+        if relation.arms.len() <= MOST_ARMS {
+            return Err(Unsupported);
+        }
+        let arms = self.sharing_scans(self.arms_of(plan)?, &VariableSet::new());
+        if arms.len() <= MOST_ARMS {
+            return Err(Unsupported);
+        }
+        let first =
+            Modifiers { slice: Slice::first(limit.saturating_add(modifiers.slice.offset)), ..modifiers.clone() };
+        let batch = |arms: &[Arm]| {
+            let relation = Relation { arms: arms.to_vec(), ..Relation::default() };
+            self.modified(&Plan::Leaf(relation), &first, projected).map(Plan::Leaf)
+        };
+        Ok(Plan::step(Step::Union, arms.chunks(BATCH).map(batch).collect::<Attempt<Vec<_>>>()?))
     }
 
     fn modified(&self, plan: &Plan, modifiers: &Modifiers, projected: &VariableSet) -> Attempt<Relation> {
