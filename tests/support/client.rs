@@ -20,7 +20,10 @@ pub struct Response {
 impl Client {
     pub fn new(home: &str) -> Self {
         let settings = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None);
-        let agent = settings.timeout_global(Some(std::time::Duration::from_secs(120))).build().into();
+        // One limit for the whole call would start a thread for each request's address, which a benchmark would time.
+        let limit = Some(std::time::Duration::from_secs(120));
+        let agent =
+            settings.timeout_send_body(limit).timeout_recv_response(limit).timeout_recv_body(limit).build().into();
         Self { home: Url::parse(home).unwrap(), agent }
     }
 
