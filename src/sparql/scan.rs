@@ -78,28 +78,36 @@ pub fn closing(tokens: &[Token<'_>], open: usize) -> Option<usize> {
 
 fn token(rest: &str) -> (Kind, usize) {
     let bytes = rest.as_bytes();
-    let run = |from: usize, test: fn(u8) -> bool| from + bytes[from..].iter().take_while(|&&byte| test(byte)).count();
     match bytes {
-        [b'<', ..] => match run(1, |byte| byte > b' ' && !b"<>\"{}|^`".contains(&byte)) {
+        [b'<', ..] => match run(bytes, 1, is_in_iri) {
             end if bytes.get(end) == Some(&b'>') => (Kind::Iri, end + 1),
             _ => (Kind::Punctuation, if rest.starts_with("<=") { 2 } else { 1 }),
         },
         [b'"' | b'\'', ..] => string(bytes),
-        [b'?' | b'$', next, ..] if is_name(*next) => (Kind::Variable, run(1, is_name)),
+        [b'?' | b'$', next, ..] if is_name(*next) => (Kind::Variable, run(bytes, 1, is_name)),
         [b'@', b'a'..=b'z' | b'A'..=b'Z', ..] => {
-            (Kind::LanguageTag, run(1, |byte| byte.is_ascii_alphanumeric() || byte == b'-'))
+            (Kind::LanguageTag, run(bytes, 1, |byte| byte.is_ascii_alphanumeric() || byte == b'-'))
         }
-        [b'_', b':', ..] => (Kind::BlankNode, without_final_dots(bytes, run(2, is_prefix))),
+        [b'_', b':', ..] => (Kind::BlankNode, without_final_dots(bytes, run(bytes, 2, is_prefix))),
         [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => (Kind::Number, number(bytes)),
-        [first, ..] if is_name(*first) || *first == b':' => match run(0, is_prefix) {
+        [first, ..] if is_name(*first) || *first == b':' => match run(bytes, 0, is_prefix) {
             colon if bytes.get(colon) == Some(&b':') && !rest[..colon].ends_with('.') => {
                 (Kind::PrefixedName, local_name(bytes, colon + 1))
             }
-            _ => (Kind::Word, run(0, is_name)),
+            _ => (Kind::Word, run(bytes, 0, is_name)),
         },
         [b'|', b'|', ..] | [b'&', b'&', ..] | [b'^', b'^', ..] | [b'!' | b'>', b'=', ..] => (Kind::Punctuation, 2),
         _ => (Kind::Punctuation, 1),
     }
+}
+
+/// The end of the bytes that pass `test`.
+fn run(bytes: &[u8], from: usize, test: impl Fn(u8) -> bool) -> usize {
+    bytes[from..].iter().position(|&byte| !test(byte)).map_or(bytes.len(), |length| from + length)
+}
+
+fn is_in_iri(byte: u8) -> bool {
+    !matches!(byte, 0..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`')
 }
 
 fn is_name(byte: u8) -> bool {
@@ -108,6 +116,10 @@ fn is_name(byte: u8) -> bool {
 
 fn is_prefix(byte: u8) -> bool {
     is_name(byte) || byte == b'-' || byte == b'.'
+}
+
+fn is_in_local_name(byte: u8) -> bool {
+    is_prefix(byte) || byte == b':' || byte == b'%'
 }
 
 fn without_final_dots(bytes: &[u8], mut end: usize) -> usize {
@@ -123,14 +135,14 @@ fn local_name(bytes: &[u8], start: usize) -> usize {
         match &bytes[end..] {
             [b'-' | b'.', ..] if end == start => return end,
             [b'\\', escaped, ..] if b"_~.-!$&'()*+,;=/?#@%".contains(escaped) => end += 2,
-            [byte, ..] if is_prefix(*byte) || b":%".contains(byte) => end += 1,
+            [byte, ..] if is_in_local_name(*byte) => end = run(bytes, end, is_in_local_name),
             _ => return without_final_dots(bytes, end),
         }
     }
 }
 
 fn number(bytes: &[u8]) -> usize {
-    let digits = |from: usize| from + bytes[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let digits = |from| run(bytes, from, |byte| byte.is_ascii_digit());
     let mut end = digits(0);
     if let [b'.', b'0'..=b'9', ..] | [b'.', b'e' | b'E', b'0'..=b'9' | b'+' | b'-', ..] = bytes[end..] {
         end = digits(end + 1);

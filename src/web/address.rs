@@ -39,23 +39,34 @@ pub fn spellings(end: &str, sent: &str) -> Vec<String> {
     spellings
 }
 
+/// A name or a value in a form. The library's decoder takes three times as long, which a short query would notice.
+fn decode(mut part: &[u8]) -> Option<String> {
+    let (mut bytes, digit) = (Vec::with_capacity(part.len()), |byte: u8| char::from(byte).to_digit(16));
+    while let [byte, rest @ ..] = part {
+        part = rest;
+        bytes.push(match (byte, rest) {
+            (b'+', _) => b' ',
+            (b'%', &[high, low, ..]) => digit(high).zip(digit(low)).map_or(b'%', |(high, low)| {
+                part = &rest[2..];
+                (high * 16 + low) as u8
+            }),
+            _ => *byte,
+        });
+    }
+    String::from_utf8(bytes).ok()
+}
+
 #[derive(Default)]
 pub struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
     /// Adds those of a query string or of a form.
     pub fn read(&mut self, encoded: &[u8]) -> Result<()> {
-        let decode = |part: &[u8]| {
-            let spaced: Vec<_> = part.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-            let mut bytes = Vec::with_capacity(spaced.len());
-            percent_encoding::percent_decode(&spaced).for_each(|byte| bytes.push(byte));
-            String::from_utf8(bytes)
-        };
         for pair in encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()) {
             let mut parts = pair.splitn(2, |&byte| byte == b'=');
-            let Ok(name) = decode(parts.next().unwrap_or_default()) else { continue };
+            let Some(name) = decode(parts.next().unwrap_or_default()) else { continue };
             let value = decode(parts.next().unwrap_or_default())
-                .map_err(|_| Error::BadRequest(format!("the parameter {name} is not UTF-8")))?;
+                .ok_or_else(|| Error::BadRequest(format!("the parameter {name} is not UTF-8")))?;
             self.0.push((name, value));
         }
         Ok(())
@@ -97,6 +108,17 @@ mod tests {
     #[test]
     fn only_equivalent_escapes_are_decoded() {
         assert_eq!(as_iri("/T/k%2e%7E20%c3%a9%2f%20%FF%E2%80%8E%zz%"), "/T/k.~20é%2F%20%FF%E2%80%8E%zz%");
+    }
+
+    #[test]
+    fn any_form_is_decoded_as_the_library_does() {
+        let (parts, mut random) = (["%", "+", "2", "B", "c3", "%a9", "é", "z", "%25"], StdRng::seed_from_u64(7));
+        for _ in 0..5000 {
+            let text: String =
+                (0..random.random_range(0..7)).filter_map(|_| parts.choose(&mut random).copied()).collect();
+            let expected = percent_decode_str(&text.replace('+', " ")).decode_utf8().map(String::from).ok();
+            assert_eq!(decode(text.as_bytes()), expected, "{text}");
+        }
     }
 
     #[test]
