@@ -2,6 +2,7 @@
 
 use oxrdf::Term;
 
+use super::optimise::add_in_64_bits::leaves_room;
 use super::planner::Planner;
 use super::scalar::{Scalar, Type};
 use super::shape::Shape;
@@ -26,6 +27,7 @@ impl Planner<'_> {
             // A dialect writes a number that is too long for the engine's own types in a way of its own.
             let is_ordinary = match (field.kind(), &parameter.1) {
                 (Kind::Float | Kind::Double, _) | (Kind::Integer, Value::Text(_)) => false,
+                (_, Value::Integer(integer)) => leaves_room(*integer),
                 (Kind::Decimal, Value::Text(digits)) => self.engine() != Engine::Sqlite && digits.len() <= 30,
                 _ => true,
             };

@@ -69,6 +69,8 @@ pub enum Operation {
     Respell,
     /// NULL for a division by zero.
     Arithmetic(Arithmetic, Kind),
+    /// Of two integers whose result is sure to fit.
+    In64Bits(Arithmetic),
     Absolute(Kind),
     Round(Rounding, Kind),
     Extract(Calendar, Kind),

@@ -98,7 +98,8 @@ pub fn supports(dialect: &dyn Dialect, operation: &Operation) -> bool {
         | Operation::Refers(..)
         | Operation::Follows(..)
         | Operation::Compare(..)
-        | Operation::Arithmetic(..) => 2,
+        | Operation::Arithmetic(..)
+        | Operation::In64Bits(_) => 2,
         Operation::Substring
         | Operation::Contains
         | Operation::Starts

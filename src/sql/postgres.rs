@@ -59,6 +59,7 @@ impl Dialect for Postgres {
                 format!("(div({a} * 1e{QUOTIENT_DIGITS}, NULLIF({b}, 0)) * 1e-{QUOTIENT_DIGITS})")
             }
             (Operation::Arithmetic(operation, _), [a, b]) => format!("({a}::numeric {} {b})", operation.symbol()),
+            (Operation::In64Bits(operation), [a, b]) => format!("({a}::int8 {} {b})", operation.symbol()),
             (Operation::Absolute(kind), [x]) => {
                 format!("abs({x}{})", if kind.is_floating() { "" } else { "::numeric" })
             }

@@ -1,5 +1,6 @@
-//! Rewrites of a finished statement that make it longer, so that the engine reads less of its large tables.
+//! Rewrites of a finished statement that spare the engine work which it would not see is needless, above all on large tables.
 
+use super::add_in_64_bits::add_in_64_bits;
 use super::{chain_optionals, lead_by_exists, read_keys_back, restrict_derived};
 use crate::database::Engine;
 use crate::plan::Abilities;
@@ -33,7 +34,8 @@ fn guide_block(block: &mut Block, outside: &Block, abilities: &dyn Abilities) {
             guide_block(&mut inner, &known, abilities);
             Some(Scalar::Exists(inner.into()))
         }
-        _ => read_keys_back::read_keys_back(part, &known.scans, abilities),
+        _ => read_keys_back::read_keys_back(part, &known.scans, abilities)
+            .or_else(|| add_in_64_bits(part, &known.scans, abilities)),
     };
     for condition in std::mem::take(&mut block.conditions) {
         block.require(&condition.replace(&guided));

@@ -1,5 +1,6 @@
 //! Rewrites that save the database work and change no answer. One to a file; this one gives their order.
 
+pub mod add_in_64_bits;
 mod chain_optionals;
 mod count_in_place;
 mod drop_referenced_scans;
