@@ -2,6 +2,7 @@
 
 use super::layout::{Columns, Layout};
 use super::optimise::guide;
+use super::optimise::share_look_ups::share_look_ups;
 use super::optimise::share_scans::{SharedScan, share_scans};
 use super::planner::{Attempt, Planner};
 use super::relational::{Body, Select};
@@ -38,7 +39,7 @@ impl Planner<'_> {
         })
     }
 
-    fn statements(&self, relation: Relation, piecemeal: bool) -> Attempt<Plan<Fetch>> {
+    fn statements(&self, mut relation: Relation, piecemeal: bool) -> Attempt<Plan<Fetch>> {
         if relation.arms.is_empty() {
             return Ok(Plan::Leaf(Fetch::default()));
         }
@@ -53,7 +54,10 @@ impl Planner<'_> {
             {
                 vec![SharedScan::of(relation.arms)]
             }
-            (_, true) => share_scans(relation.arms),
+            (_, true) => {
+                share_look_ups(&mut relation.arms, &|| self.aliases(1));
+                share_scans(relation.arms)
+            }
             (_, false) => relation.arms.into_iter().map(|arm| SharedScan::of(vec![arm])).collect(),
         };
         if scans.len() == 1 {

@@ -226,7 +226,18 @@ impl Writer<'_> {
     fn joins(&mut self, block: &Block, readers: &[&Scalar], gap: &str) -> (String, Vec<Scalar>) {
         let (mut rest, mut before) = (block.conditions.clone(), Vec::new());
         let mut sql = if block.scans.is_empty() { format!("(SELECT 1) AS {}", self.name('t')) } else { String::new() };
-        for scan in &block.scans {
+        // Rows are repeated after their look-ups, which not every engine would move up.
+        let is_late = |scan: &&Scan| {
+            matches!(scan.source, Source::Choices(_))
+                && scan.alias != block.scans[0].alias
+                && !block.optionals.is_empty()
+                && !block
+                    .optionals
+                    .iter()
+                    .any(|optional| optional.reads_outside(&mut |column| column.alias == scan.alias))
+        };
+        let (late, early): (Vec<_>, Vec<_>) = block.scans.iter().partition(is_late);
+        for scan in early {
             let links = |condition: &mut Scalar| {
                 let is_equality = matches!(condition.operation(), Some(Operation::Same(..) | Operation::Refers(..)));
                 is_equality
@@ -249,6 +260,9 @@ impl Writer<'_> {
                 "{gap}LEFT JOIN {joins} ON {}",
                 if on.is_empty() { "TRUE".into() } else { self.connected(&on, " AND ") }
             );
+        }
+        for scan in late {
+            sql += &format!("{gap}{} {}", self.dialect.cross_join(), self.source(scan, readers));
         }
         (sql, rest)
     }

@@ -14,6 +14,7 @@ mod promote_optionals;
 mod read_keys_back;
 mod restrict_derived;
 pub mod semi_join;
+pub mod share_look_ups;
 pub mod share_scans;
 
 pub use drop_unused_optionals::drop_unused_optionals;
