@@ -10,6 +10,7 @@ mod output;
 mod plan;
 mod publish;
 mod query;
+mod quick_text;
 mod rules;
 mod sparql;
 mod sql;

@@ -41,7 +41,7 @@ pub fn editor(page: &Page<'_>, query: Option<&str>, examples: &[Example], outcom
         .map(|property| property.iri.as_str());
     let vocabulary = json!({
         "base": publication.base().as_str(),
-        "prefixes": publication.prefixes,
+        "prefixes": publication.prefixes.iter().collect::<Vec<_>>(),
         "classes": overview.classes.iter().map(|class| class.iri.as_str()).collect::<Vec<_>>(),
         "properties": properties.collect::<std::collections::BTreeSet<_>>(),
     });

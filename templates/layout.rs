@@ -1,5 +1,6 @@
 //! The frame around every page, and the files that it loads.
 
+use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
@@ -9,6 +10,7 @@ use super::{Page, Text};
 use crate::output::Format;
 use crate::publish::paging::with_parameters;
 use crate::query::Publication;
+use crate::quick_text::text_of;
 use crate::xsd::text::Hash;
 
 pub struct Asset {
@@ -33,16 +35,21 @@ impl Asset {
 pub fn asset(publication: &Publication, name: &str) -> impl Render {
     static VERSION: LazyLock<String> =
         LazyLock::new(|| Hash::Md5.of(&ASSETS.iter().map(|asset| asset.text).collect::<String>())[..8].into());
-    Text(route(publication, &[FOLDER, name, "?v=", &VERSION].concat()))
+    Text([&home(publication), FOLDER, name, "?v=", &VERSION].concat())
 }
 
-pub fn route(publication: &Publication, path: &str) -> String {
-    publication.base().href(publication.base().join(path).as_str())
+/// `path` is ASCII.
+pub fn route(publication: &Publication, path: &str) -> impl Render + use<> {
+    Text([&home(publication), path].concat())
+}
+
+fn home(publication: &Publication) -> Cow<'_, str> {
+    publication.base().href(publication.base().as_str())
 }
 
 /// JSON for a script element, which a `<` in it could otherwise close.
-pub fn script_data(json: &str) -> PreEscaped<String> {
-    PreEscaped(json.replace('<', "\\u003c"))
+pub fn script_data(json: &str) -> PreEscaped<Cow<'_, str>> {
+    PreEscaped(if json.contains('<') { json.replace('<', "\\u003c").into() } else { json.into() })
 }
 
 pub fn layout(publication: &Publication, title: Option<&str>, head: &Markup, content: &Markup) -> Markup {
@@ -70,26 +77,25 @@ pub fn layout(publication: &Publication, title: Option<&str>, head: &Markup, con
 }
 
 impl Page<'_> {
-    pub(super) fn href(&self, iri: &NamedNode) -> String {
-        self.publication.base().href(iri.as_str())
+    pub(super) fn href<'a>(&self, iri: &'a NamedNode) -> Text<Cow<'a, str>> {
+        Text(self.publication.base().href(iri.as_str()))
     }
 
     /// A page that is also available as RDF. `json_ld` is embedded for search engines.
     pub(super) fn document(&self, title: Option<&str>, json_ld: Option<&[u8]>, content: &Markup) -> Markup {
-        let start = self.href(&with_parameters(self.address, [("format", String::new())]));
-        let others = Format::GRAPHS.map(|format| (format, [&start, format.name()].concat()));
+        let start = self.href(&with_parameters(self.address, [("format", String::new())])).render();
         let head = html! {
-            @for (format, href) in &others { link rel="alternate" type=(Text(format.media_type())) href=(Text(href)); }
-            @if let Some(json_ld) = json_ld { script type="application/ld+json" { (script_data(&String::from_utf8_lossy(json_ld))) } }
+            @for format in Format::GRAPHS { link rel="alternate" type=(Text(format.media_type())) href={ (start) (Text(format.name())) }; }
+            @if let Some(json_ld) = json_ld { script type="application/ld+json" { (script_data(&text_of(json_ld))) } }
         };
         let content = html! {
             (content)
-            footer { "This page as " @for (format, href) in &others { a href=(Text(href)) rel="nofollow" { (format.title()) } " " } }
+            footer { "This page as " @for format in Format::GRAPHS { a href={ (start) (Text(format.name())) } rel="nofollow" { (Text(format.title())) } " " } }
         };
         layout(self.publication, title, &head, &content)
     }
 
     pub(super) fn query_link(&self, query: String, text: &str) -> Markup {
-        html! { a.button rel="nofollow" href=(Text(self.href(&with_parameters(&self.publication.base().join("sparql"), [("query", query)])))) { (text) } }
+        html! { a.button rel="nofollow" href=(self.href(&with_parameters(&self.publication.base().join("sparql"), [("query", query)]))) { (Text(text)) } }
     }
 }

@@ -29,7 +29,7 @@ pub fn listing(
         Listing::Subjects(Some(iri)) => ("Property", Some(iri), format!("?resource {iri} ?value")),
         Listing::Subjects(None) => ("Loaded data", None, "?resource ?property ?value".into()),
     };
-    let title = iri.map_or_else(|| "Other resources".into(), |iri| page.name_of(&iri.clone().into()));
+    let title = iri.map_or_else(|| "Other resources".into(), |iri| page.name_of(iri));
     let content = html! {
         header.title {
             p.kinds { span { (kind) } }

@@ -26,6 +26,7 @@ pub use self::source::source;
 use crate::publish::labels::Labels;
 use crate::publish::overview::Overview;
 use crate::query::Publication;
+use crate::quick_text::has_byte;
 
 /// What every page about the data needs.
 pub struct Page<'a> {
@@ -41,8 +42,7 @@ struct Text<T>(T);
 impl<T: AsRef<str>> Render for Text<T> {
     fn render_to(&self, page: &mut String) {
         let text = self.0.as_ref();
-        let is_special = |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'"');
-        if text.bytes().fold(false, |any, byte| any | is_special(byte)) {
+        if has_byte(text, |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'"')) {
             text.render_to(page)
         } else {
             page.push_str(text)

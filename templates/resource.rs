@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedOrBlankNode, Quad, Term};
 
-use super::Page;
+use super::{Page, Text};
 use crate::publish::locate::{Document, Position};
 use crate::publish::resource::{Cursor, Incoming, Topic};
 
@@ -13,7 +13,7 @@ const MOST_DEPTH: usize = 3;
 
 pub fn resource(page: &Page<'_>, document: &Document, json_ld: &[u8]) -> Markup {
     let title = if let [only] = document.topics.as_slice() {
-        page.name_of(&only.iri.clone().into())
+        page.name_of(&only.iri)
     } else {
         page.publication.short_name(document.iri.as_str())
     };
@@ -32,8 +32,8 @@ fn article(page: &Page<'_>, topic: &Topic) -> Markup {
         article id=[topic.iri.as_str().split_once('#').map(|(_, fragment)| fragment)] {
             header.title {
                 p.kinds { @for quad in classes { span { (page.term(&quad.object)) (page.graph_tag(&quad.graph_name)) } " " } }
-                h1 dir="auto" { (page.name_of(&topic.iri.clone().into())) }
-                p.address { code { (topic.iri.as_str()) } }
+                h1 dir="auto" { (Text(page.name_of(&topic.iri))) }
+                p.address { code { (Text(topic.iri.as_str())) } }
                 (page.query_link(format!("SELECT ?property ?value WHERE {{\n  {} ?property ?value .\n}}\n", topic.iri), "Query this resource"))
             }
             (facts(page, &subject, &topic.outgoing, 0))

@@ -1,10 +1,13 @@
 //! How terms look on a page.
 
+use std::borrow::Cow;
+
 use maud::{Markup, html};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphName, Literal, NamedNode, Term};
 
 use super::{Page, Text};
+use crate::vocabulary::XSD;
 
 /// A longer text is folded.
 const MOST_SHOWN: usize = 280;
@@ -16,15 +19,9 @@ fn is_safe_link(iri: &str) -> bool {
 }
 
 impl Page<'_> {
-    pub(super) fn name_of(&self, node: &Term) -> String {
-        match (self.labels.of(node), node) {
-            (Some(label), _) => label.into(),
-            (None, Term::NamedNode(iri)) => self
-                .overview
-                .class(iri.as_str())
-                .map_or_else(|| self.publication.short_name(iri.as_str()), |class| class.label.clone()),
-            (None, _) => "unnamed".into(),
-        }
+    pub(super) fn name_of<'a>(&'a self, iri: &'a NamedNode) -> Cow<'a, str> {
+        let label = self.labels.of(iri.into()).or_else(|| Some(&self.overview.class(iri.as_str())?.label));
+        label.map_or_else(|| self.publication.short_name(iri.as_str()), Cow::from)
     }
 
     pub(super) fn link(&self, iri: &NamedNode, text: &str) -> Markup {
@@ -32,7 +29,7 @@ impl Page<'_> {
         let is_own = self.publication.base().relative(target.as_str()).is_some();
         html! {
             @if is_own || is_safe_link(target.as_str()) {
-                a href=(Text(self.href(target))) title=(Text(iri.as_str())) rel=[(!is_own).then_some("noreferrer")] dir="auto" { (Text(text)) }
+                a href=(self.href(target)) title=(Text(iri.as_str())) rel=[(!is_own).then_some("noreferrer")] dir="auto" { (Text(text)) }
             } @else {
                 span.iri dir="auto" { (text) }
             }
@@ -41,21 +38,9 @@ impl Page<'_> {
 
     /// A column is called by its own name, and with `qualified`, by its table's too.
     pub(super) fn property(&self, iri: &NamedNode, qualified: bool) -> Markup {
-        let table = self
-            .publication
-            .base()
-            .relative(iri.as_str())
-            .and_then(|rest| self.publication.stem.table_at(rest.split_once('#')?.0))
-            .filter(|_| self.publication.shows_stem());
-        let column = table.and_then(|table| {
-            Some((
-                table,
-                table.names(&table.properties.iter().find(|property| property.iri == *iri)?.columns).join(", "),
-            ))
-        });
-        let name = match column {
-            Some((table, column)) if qualified => format!("{} · {column}", table.label),
-            Some((_, column)) => column,
+        let name = match self.overview.column(iri) {
+            Some((table, column)) if qualified => format!("{} · {}", table.label, column.label).into(),
+            Some((_, column)) => Cow::from(&column.label),
             None => self.publication.short_name(iri.as_str()),
         };
         self.link(iri, &name)
@@ -63,11 +48,18 @@ impl Page<'_> {
 
     pub(super) fn term(&self, term: &Term) -> Markup {
         match term {
-            Term::NamedNode(iri) => self.link(iri, &self.name_of(term)),
+            Term::NamedNode(iri) => self.link(iri, &self.name_of(iri)),
             Term::BlankNode(blank) => {
-                html! { span.blank title=(blank) { (self.labels.of(term).unwrap_or(&blank.to_string())) } }
+                html! { span.blank title=(blank) { (self.labels.of(blank.into()).unwrap_or(&blank.to_string())) } }
             }
-            Term::Literal(literal) => html! { (text(literal)) (self.tag(literal)) },
+            Term::Literal(literal) => html! {
+                (text(literal))
+                @if let Some(language) = literal.language() {
+                    " " small.tag { "@" (language) }
+                } @else if ![xsd::STRING, rdf::LANG_STRING].contains(&literal.datatype()) {
+                    " " small.tag title=(Text(literal.datatype().as_str())) { (Text(self.datatype(literal.datatype().as_str()))) }
+                }
+            },
         }
     }
 
@@ -79,28 +71,19 @@ impl Page<'_> {
         }
     }
 
-    fn tag(&self, literal: &Literal) -> Markup {
-        html! {
-            @if let Some(language) = literal.language() {
-                " " small.tag { "@" (language) }
-            } @else if ![xsd::STRING, rdf::LANG_STRING].contains(&literal.datatype()) {
-                " " small.tag title=(Text(literal.datatype().as_str())) { (self.datatype(literal.datatype().as_str())) }
-            }
-        }
-    }
-
-    pub(super) fn datatype(&self, iri: &str) -> String {
-        let name = self.publication.short_name(iri);
-        name.strip_prefix("xsd:").unwrap_or(&name).into()
+    pub(super) fn datatype<'a>(&self, iri: &'a str) -> Cow<'a, str> {
+        iri.strip_prefix(XSD)
+            .filter(|name| !name.is_empty())
+            .map_or_else(|| self.publication.short_name(iri), Cow::from)
     }
 
     pub(super) fn graph_tag(&self, graph: &GraphName) -> Markup {
-        html! {
-            @match graph {
-                GraphName::DefaultGraph => {}
-                GraphName::NamedNode(iri) => { " " small.tag { "in " (self.link(iri, &self.publication.short_name(iri.as_str()))) } }
-                GraphName::BlankNode(blank) => { " " small.tag { "in " (blank) } }
+        match graph {
+            GraphName::DefaultGraph => Markup::default(),
+            GraphName::NamedNode(iri) => {
+                html! { " " small.tag { "in " (self.link(iri, &self.publication.short_name(iri.as_str()))) } }
             }
+            GraphName::BlankNode(blank) => html! { " " small.tag { "in " (blank) } },
         }
     }
 
@@ -124,11 +107,12 @@ pub fn scrolling(label: &str, content: &Markup) -> Markup {
 
 fn text(literal: &Literal) -> Markup {
     let (value, language) = (literal.value(), literal.language());
+    let cut = (value.len() > MOST_SHOWN).then(|| value.char_indices().nth(MOST_SHOWN)).flatten();
     html! {
-        @if let Some((end, _)) = value.char_indices().nth(MOST_SHOWN) {
+        @if let Some((end, _)) = cut {
             details.fold lang=[language] dir="auto" {
                 summary { span.start { (value[..value.floor_char_boundary(end * 3 / 4)]) "… " } }
-                span.value { (value) }
+                span.value { (Text(value)) }
             }
         } @else {
             span.value lang=[language] dir="auto" { (Text(value)) }

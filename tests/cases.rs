@@ -2,12 +2,16 @@
 //!
 //! Whatever a file's cases say, its whole dump must be found again by look-ups and by a crawl.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use oxrdf::{GraphName, Quad};
 use oxrdfio::RdfFormat;
 use serde::Deserialize;
 
 use crate::answers::{NQUADS, line, parse, sorted, with_prefixes};
 use crate::support::{BASE, Database, Engine, Project, Server};
+
+const HTML: &str = "text/html, */*;q=0.1";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -106,6 +110,7 @@ fn run(text: &str) {
     {
         let database = Database::new(engine, &file.schema);
         file.large.iter().for_each(|table| database.analyse(table));
+        let mut pages = BTreeMap::new();
         for optimise in [true, false] {
             eprintln!("{engine:?}, optimise = {optimise}");
             let project = project(&file, &database, optimise);
@@ -122,7 +127,10 @@ fn run(text: &str) {
             }
             file.document.iter().for_each(|document| check_document(document, &server));
             if optimise && file.large.is_empty() {
-                check_whole_site(&file, &project, &server);
+                pages = check_whole_site(&file, &project, &server);
+            }
+            for (path, links) in pages.iter().filter(|_| !optimise) {
+                assert_eq!(*links, links_of(&server.get(path, HTML).body), "{engine:?}: the links of {path}");
             }
         }
     }
@@ -188,7 +196,13 @@ fn check_document(document: &Document, server: &Server) {
     }
 }
 
-fn check_whole_site(file: &File, project: &Project, server: &Server) {
+/// The links to resources, each with its text. Without the optimiser, labels are fetched in another way.
+fn links_of(page: &str) -> BTreeSet<String> {
+    page.split("<a href=").filter_map(|rest| Some(rest.split_once("</a>")?.0.split_once(" title=")?.1.into())).collect()
+}
+
+/// Gives the links of each page.
+fn check_whole_site(file: &File, project: &Project, server: &Server) -> BTreeMap<String, BTreeSet<String>> {
     let dump = parse(&project.run(&["dump"]), RdfFormat::NQuads);
     assert_eq!(dump.iter().collect::<std::collections::HashSet<_>>().len(), dump.len(), "the dump repeats a quad");
     let named: Vec<_> =
@@ -206,9 +220,11 @@ fn check_whole_site(file: &File, project: &Project, server: &Server) {
     let documents = named.iter().filter_map(|quad| {
         Some(quad.subject.to_string().strip_prefix(&format!("<{BASE}"))?.trim_end_matches('>').into())
     });
-    for path in routes.into_iter().chain(std::collections::BTreeSet::<String>::from_iter(documents)) {
-        for accept in ["text/html, */*;q=0.1", "*/*"] {
-            let response = server.get(&format!("./{path}"), accept);
+    let mut pages = BTreeMap::new();
+    for path in routes.into_iter().chain(BTreeSet::<String>::from_iter(documents)).map(|path| format!("./{path}")) {
+        for accept in [HTML, "*/*"] {
+            let response = server.get(&path, accept);
+            pages.extend((accept == HTML).then(|| (path.clone(), links_of(&response.body))));
             assert!([200, 303].contains(&response.status), "{path} as {accept}: {}", response.body);
             assert!(
                 !file.private.iter().any(|word| response.body.contains(word)),
@@ -217,4 +233,5 @@ fn check_whole_site(file: &File, project: &Project, server: &Server) {
             );
         }
     }
+    pages
 }

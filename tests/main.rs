@@ -9,6 +9,7 @@ mod commands;
 mod deployment;
 mod differential;
 mod docs;
+mod labels;
 mod load;
 #[cfg(unix)]
 mod operation;

@@ -5,6 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use super::{ColumnType, Engine, Kind, Storage};
+use crate::quick_text::text_of;
 use crate::xsd::number::{self, canonical_floating, trim_decimal};
 use crate::xsd::temporal::{self, Clock};
 
@@ -237,9 +238,4 @@ impl Engine {
             },
         }
     }
-}
-
-/// Databases can hold text that is not UTF-8. The strict check comes first because it is much faster.
-pub(super) fn text_of(bytes: &[u8]) -> Cow<'_, str> {
-    std::str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }

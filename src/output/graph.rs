@@ -5,7 +5,7 @@ use oxrdf::{GraphNameRef, QuadRef};
 use super::json_ld::JsonLd;
 use super::turtle::TriG;
 use super::xml::RdfXml;
-use super::{Format, Output, lines};
+use super::{Format, Output, Prefix, lines};
 use crate::error::Result;
 
 pub struct GraphWriter<'a, 'o> {
@@ -24,7 +24,7 @@ enum Syntax<'a> {
 
 impl<'a, 'o> GraphWriter<'a, 'o> {
     /// A format without graphs gets the triples of all of them.
-    pub fn new(format: Format, prefixes: &'a [(String, String)], out: &'a mut Output<'o>) -> Self {
+    pub fn new(format: Format, prefixes: &'a [Prefix<'a>], out: &'a mut Output<'o>) -> Self {
         let syntax = match format {
             Format::NTriples | Format::NQuads => Syntax::Lines,
             Format::JsonLd => Syntax::JsonLd(JsonLd::start(prefixes, out)),

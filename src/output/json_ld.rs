@@ -3,20 +3,21 @@
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphNameRef, NamedNodeRef, Quad, QuadRef, TermRef};
 
-use super::{Output, abbreviate};
+use super::Output;
+use super::prefixes::{Prefix, abbreviate};
 
 /// A node with more triples is written in several parts, which JSON-LD merges.
 const MOST_HELD: usize = 1000;
 
 pub struct JsonLd<'a> {
-    prefixes: &'a [(String, String)],
+    prefixes: &'a [Prefix<'a>],
     /// The triples so far of one subject in one graph.
     node: Vec<Quad>,
     is_first: bool,
 }
 
 impl<'a> JsonLd<'a> {
-    pub fn start(prefixes: &'a [(String, String)], out: &mut Output<'_>) -> Self {
+    pub fn start(prefixes: &'a [Prefix<'a>], out: &mut Output<'_>) -> Self {
         out.push("{\n\"@context\": {");
         for (place, (name, iri)) in prefixes.iter().enumerate() {
             out.push_all([if place == 0 { "\n  \"" } else { ",\n  \"" }, name, "\": "]);
@@ -47,8 +48,8 @@ impl<'a> JsonLd<'a> {
         let Some(first) = node.first() else { return };
         // An IRI such as `org:x` would be read as abbreviated, so a node that has one is written without the context.
         let looks_abbreviated = |iri: &str| {
-            iri.split_once(':').is_some_and(|(scheme, rest)| {
-                !rest.starts_with("//") && self.prefixes.iter().any(|(name, _)| name == scheme)
+            iri.bytes().position(|byte| byte == b':').map(|colon| iri.split_at(colon)).is_some_and(|(scheme, rest)| {
+                !rest.starts_with("://") && self.prefixes.iter().any(|(name, _)| *name == scheme)
             })
         };
         let needs_no_context =
@@ -112,7 +113,7 @@ fn iris(quad: QuadRef<'_>) -> impl Iterator<Item = NamedNodeRef<'_>> {
     [of_term(quad.subject.into()), Some(quad.predicate), of_term(quad.object), graph].into_iter().flatten()
 }
 
-fn write_name(iri: NamedNodeRef<'_>, prefixes: &[(String, String)], out: &mut Output<'_>) {
+fn write_name(iri: NamedNodeRef<'_>, prefixes: &[Prefix<'_>], out: &mut Output<'_>) {
     match abbreviate(iri.as_str(), prefixes) {
         Some(((name, _), local)) => out.push_all(["\"", name, ":", local, "\""]),
         None => out.push_quoted(iri.as_str()),
@@ -127,7 +128,7 @@ fn write_id(node: TermRef<'_>, out: &mut Output<'_>) {
     }
 }
 
-fn write_object(object: TermRef<'_>, prefixes: &[(String, String)], out: &mut Output<'_>) {
+fn write_object(object: TermRef<'_>, prefixes: &[Prefix<'_>], out: &mut Output<'_>) {
     let TermRef::Literal(literal) = object else {
         out.push("{");
         write_id(object, out);

@@ -3,6 +3,7 @@
 mod graph;
 mod json_ld;
 mod lines;
+mod prefixes;
 mod solutions;
 mod table;
 mod turtle;
@@ -11,9 +12,12 @@ mod xml;
 use std::io;
 
 pub use graph::GraphWriter;
+pub use prefixes::{Prefix, Prefixes};
 pub use solutions::{SolutionWriter, write_boolean};
 pub use table::text_table;
 pub use xml::check_predicate;
+
+use crate::quick_text::has_byte;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -121,8 +125,7 @@ impl<'a> Output<'a> {
 
     /// Writes `text`, with `escape` writing each ASCII character for which `needs_escape` holds.
     fn push_escaped(&mut self, text: &str, needs_escape: impl Fn(u8) -> bool, escape: impl Fn(u8, &mut Self)) {
-        // Looking at the whole text first, without branches, lets the compiler check many bytes at once.
-        if !text.bytes().fold(false, |any, byte| any | needs_escape(byte)) {
+        if !has_byte(text, &needs_escape) {
             return self.push(text);
         }
         for byte in text.bytes() {
@@ -158,18 +161,4 @@ impl<'a> Output<'a> {
     pub fn into_rest(self) -> Vec<u8> {
         self.buffer
     }
-}
-
-/// The prefix whose namespace `iri` starts with, if what follows is a simple name, and that name.
-pub fn abbreviate<'a, 'p>(iri: &'a str, prefixes: &'p [(String, String)]) -> Option<(&'p (String, String), &'a str)> {
-    let (namespace, local) = iri.split_at(namespace_end(iri)?);
-    prefixes
-        .iter()
-        .find(|(_, own)| own == namespace)
-        .filter(|_| !local.is_empty() && !local.bytes().any(|byte| matches!(byte, b':' | b'?')))
-        .map(|prefix| (prefix, local))
-}
-
-pub fn namespace_end(iri: &str) -> Option<usize> {
-    iri.bytes().rposition(|byte| matches!(byte, b'#' | b'/')).map(|last| last + 1)
 }

@@ -3,10 +3,11 @@
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphName, GraphNameRef, NamedNodeRef, QuadRef, TermRef};
 
-use super::{Output, abbreviate, lines};
+use super::prefixes::{Prefix, abbreviate};
+use super::{Output, lines};
 
 pub struct TriG<'a> {
-    prefixes: &'a [(String, String)],
+    prefixes: &'a [Prefix<'a>],
     graph: GraphName,
     /// Of the triple before, in this graph. No IRI is empty or is spelt like a label.
     subject: String,
@@ -14,7 +15,7 @@ pub struct TriG<'a> {
 }
 
 impl<'a> TriG<'a> {
-    pub fn start(prefixes: &'a [(String, String)], out: &mut Output<'_>) -> Self {
+    pub fn start(prefixes: &'a [Prefix<'a>], out: &mut Output<'_>) -> Self {
         prefixes.iter().for_each(|(name, iri)| out.push_all(["@prefix ", name, ": <", iri, "> .\n"]));
         let (subject, predicate) = (String::with_capacity(128), String::with_capacity(128));
         Self { prefixes, graph: GraphName::DefaultGraph, subject, predicate }
@@ -136,7 +137,7 @@ mod tests {
             })
             .collect();
 
-        let (prefixes, mut unused) = ([("x".into(), "urn:x#".into())], |_| Ok(()));
+        let (prefixes, mut unused) = ([("x", "urn:x#")], |_| Ok(()));
         let mut out = Output::new(&mut unused);
         let mut writer = TriG::start(&prefixes, &mut out);
         quads.iter().for_each(|quad| writer.add(quad.as_ref(), &mut out));

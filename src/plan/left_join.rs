@@ -156,7 +156,7 @@ impl Planner<'_> {
         }
     }
 
-    fn left_join_pair(
+    pub(super) fn left_join_pair(
         &self,
         mut left: Arm,
         right: Arm,

@@ -12,6 +12,7 @@ mod join;
 mod layout;
 mod left_join;
 mod lift;
+mod look_up;
 mod mapping;
 mod operation;
 mod optimise;

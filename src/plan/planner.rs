@@ -159,6 +159,7 @@ impl<'a> Planner<'a> {
             Pattern::Group(inner, grouping) => self.group(inner, grouping, context)?,
             Pattern::Select(inner, modifiers) => self.select(inner, modifiers, context)?,
             Pattern::Page(inner, page) => self.page(inner, page, context)?,
+            Pattern::LookUp(inner, look_up) => self.look_up(inner, look_up, context)?,
             Pattern::Service(service) => Plan::step(Step::Service(service.clone()), []),
         };
         self.check()?;

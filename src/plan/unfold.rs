@@ -119,6 +119,12 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// Those of the matches that can give `variable` this term.
+    pub(super) fn narrowed<'m>(&self, matches: &Matches<'m>, variable: Variable, term: &Binding) -> Matches<'m> {
+        let gives = |&number: &usize| matches.terms_of(number, variable).all(|own| self.may_meet(term, own));
+        Matches { numbers: matches.numbers.iter().copied().filter(gives).collect(), ..*matches }
+    }
+
     pub(super) fn unfold(&self, matches: &Matches<'_>, as_set: bool) -> Plan {
         let (mut offsets, mut members) = (HashMap::new(), Vec::new());
         let entries = &matches.mapping.entries;

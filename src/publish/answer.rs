@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::Continue;
 
 use crate::error::Result;
-use crate::output::{Format, GraphWriter, Output, SolutionWriter, check_predicate, write_boolean};
+use crate::output::{Format, GraphWriter, Output, Prefix, SolutionWriter, check_predicate, write_boolean};
 use crate::query::{Job, Publication, Request, quad_of};
 use crate::sparql::algebra::{Form, Graph, Pattern, Quad, Query, Variables};
 
@@ -26,7 +26,8 @@ pub fn write_answer(request: &mut Request<'_>, job: &Job, format: Format, out: &
             request.solutions(job, &mut |terms| writer.write(terms).map(Continue)).map(|()| writer.finish())
         }
         Form::Construct(_) | Form::Describe(..) => {
-            let prefixes = prefixes(&request.publication, format);
+            let publication = request.publication.clone();
+            let prefixes = prefixes(&publication, format);
             let mut writer = GraphWriter::new(format, &prefixes, out);
             request.triples(job, &mut |quad| writer.write(quad))?;
             writer.finish();
@@ -56,7 +57,8 @@ pub fn write_dump(
         graphs.into_iter().map(|graph| Pattern::Quad(Quad::published(subject, predicate, object, graph))),
     );
     let job = request.prepare(Query { form: Form::Select(all.to_vec()), pattern, variables }, true)?;
-    let prefixes = prefixes(&request.publication, format);
+    let publication = request.publication.clone();
+    let prefixes = prefixes(&publication, format);
     let mut writer = GraphWriter::new(format, &prefixes, out);
     request.solutions(&job, &mut |terms| {
         progress();
@@ -66,10 +68,11 @@ pub fn write_dump(
     Ok(())
 }
 
-fn prefixes(publication: &Publication, format: Format) -> Vec<(String, String)> {
-    let is_short = publication.prefixes.len() <= MOST_PREFIXES;
-    let wanted = |(_, iri): &&(String, String)| {
-        !matches!(format, Format::NTriples | Format::NQuads) && (is_short || publication.base().relative(iri).is_none())
-    };
-    publication.prefixes.iter().filter(wanted).cloned().collect()
+fn prefixes(publication: &Publication, format: Format) -> Vec<Prefix<'_>> {
+    if matches!(format, Format::NTriples | Format::NQuads) {
+        return Vec::new();
+    }
+    let all = publication.prefixes.iter();
+    let is_short = all.len() <= MOST_PREFIXES;
+    all.filter(|(_, iri)| is_short || publication.base().relative(iri).is_none()).collect()
 }

@@ -4,7 +4,6 @@ use oxrdf::NamedNode;
 
 use super::overview::{Class, Overview};
 use crate::config::Example;
-use crate::output::abbreviate;
 use crate::query::Publication;
 use crate::stem::guess;
 
@@ -18,7 +17,7 @@ impl Writer<'_> {
     fn name(&mut self, iri: &NamedNode) -> String {
         let is_simple = |local: &str| local.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
         let Some(((prefix, namespace), local)) =
-            abbreviate(iri.as_str(), &self.publication.prefixes).filter(|(_, local)| is_simple(local))
+            self.publication.prefixes.abbreviate(iri.as_str()).filter(|(_, local)| is_simple(local))
         else {
             return iri.to_string();
         };

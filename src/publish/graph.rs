@@ -2,10 +2,10 @@
 
 use foldhash::{HashSet, HashSetExt};
 use oxrdf::vocab::{rdf, xsd};
-use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, QuadRef, Term};
+use oxrdf::{BlankNode, GraphName, GraphNameRef, NamedNode, NamedOrBlankNode, Quad, QuadRef, Term};
 
 use crate::error::Result;
-use crate::output::{Format, GraphWriter, Output, namespace_end};
+use crate::output::{Format, GraphWriter, Output, Prefixes};
 use crate::vocabulary::iri;
 
 #[derive(Default)]
@@ -18,12 +18,6 @@ pub struct Graph {
 pub struct Subject<'a> {
     graph: &'a mut Graph,
     node: NamedOrBlankNode,
-}
-
-impl From<Vec<Quad>> for Graph {
-    fn from(quads: Vec<Quad>) -> Self {
-        Self { quads, blank_nodes: 0 }
-    }
 }
 
 impl Graph {
@@ -45,40 +39,44 @@ impl Graph {
         })
     }
 
-    /// With only those of `prefixes` that it uses, and each quad once.
-    pub fn to_bytes(&self, format: Format, prefixes: &[(String, String)]) -> Result<Vec<u8>> {
-        let mut namespaces = HashSet::with_capacity(16);
-        for quad in self.quads.iter().filter(|_| !matches!(format, Format::NTriples | Format::NQuads | Format::RdfXml))
-        {
-            let object = match &quad.object {
-                Term::NamedNode(iri) => Some(iri.as_ref()),
-                Term::Literal(literal) => {
-                    Some(literal.datatype()).filter(|&datatype| datatype != xsd::STRING && datatype != rdf::LANG_STRING)
-                }
-                Term::BlankNode(_) => None,
-            };
-            let iris =
-                object.into_iter().chain(Some(quad.predicate.as_ref()).filter(|&predicate| predicate != rdf::TYPE));
-            namespaces.extend(iris.filter_map(|iri| namespace_end(iri.as_str()).map(|end| &iri.as_str()[..end])));
-        }
-        let used: Vec<_> = prefixes.iter().filter(|(_, iri)| namespaces.contains(iri.as_str())).cloned().collect();
-        let mut bytes = Vec::new();
-        let mut gather = |chunk: Vec<u8>| std::io::Write::write_all(&mut bytes, &chunk);
-        let (mut out, mut seen) = (Output::new(&mut gather), HashSet::with_capacity(self.quads.len()));
-        let mut writer = GraphWriter::new(format, &used, &mut out);
-        for quad in self.quads.iter().map(Quad::as_ref) {
-            if seen.insert(if format.has_graphs() {
-                quad
-            } else {
-                QuadRef { graph_name: oxrdf::GraphNameRef::DefaultGraph, ..quad }
-            }) {
-                writer.write(quad)?;
-            }
-        }
-        writer.finish();
-        let rest = out.into_rest();
-        Ok(if bytes.is_empty() { rest } else { [bytes, rest].concat() })
+    pub fn to_bytes(&self, format: Format, prefixes: &Prefixes) -> Result<Vec<u8>> {
+        to_bytes(self.quads.iter(), format, prefixes)
     }
+}
+
+/// With only those of `prefixes` that the quads use, and each quad once.
+pub fn to_bytes<'a>(
+    quads: impl Iterator<Item = &'a Quad> + Clone,
+    format: Format,
+    prefixes: &Prefixes,
+) -> Result<Vec<u8>> {
+    let has_prefixes = !matches!(format, Format::NTriples | Format::NQuads | Format::RdfXml);
+    let used = if has_prefixes { prefixes.used_by(quads.clone().flat_map(abbreviable).flatten()) } else { Vec::new() };
+    let mut bytes = Vec::new();
+    let mut gather = |chunk: Vec<u8>| std::io::Write::write_all(&mut bytes, &chunk);
+    let (mut out, mut seen) = (Output::new(&mut gather), HashSet::with_capacity(quads.size_hint().0.max(28)));
+    let mut writer = GraphWriter::new(format, &used, &mut out);
+    for quad in quads.map(Quad::as_ref) {
+        let graph_name = if format.has_graphs() { quad.graph_name } else { GraphNameRef::DefaultGraph };
+        if seen.insert(QuadRef { graph_name, ..quad }) {
+            writer.write(quad)?;
+        }
+    }
+    writer.finish();
+    let rest = out.into_rest();
+    Ok(if bytes.is_empty() { rest } else { [bytes, rest].concat() })
+}
+
+/// The IRIs of the quad that a prefix may shorten.
+fn abbreviable(quad: &Quad) -> [Option<&str>; 2] {
+    let object = match &quad.object {
+        Term::NamedNode(iri) => Some(iri.as_ref()),
+        Term::Literal(literal) => {
+            Some(literal.datatype()).filter(|&datatype| datatype != xsd::STRING && datatype != rdf::LANG_STRING)
+        }
+        Term::BlankNode(_) => None,
+    };
+    [object.map(|iri| iri.as_str()), (quad.predicate != rdf::TYPE).then(|| quad.predicate.as_str())]
 }
 
 impl Subject<'_> {

@@ -4,11 +4,13 @@ use oxrdf::vocab::rdf;
 use oxrdf::{Literal, NamedNode, Term};
 use spargebra::algebra::Function;
 
-use super::Graph;
+use super::graph::{self, Graph};
+use super::labels::Labels;
 use super::overview::Overview;
 use super::paging::{self, GRAPH, OBJECT, PREDICATE, SUBJECT, select};
 use super::resource::{self, Cursor, Incoming, Topic};
 use crate::error::Result;
+use crate::output::{Format, Prefixes};
 use crate::plan::Provenance;
 use crate::query::Request;
 use crate::sparql::algebra::{self, Expression, Pattern};
@@ -58,13 +60,15 @@ pub fn find(
     overview: &Overview,
     address: &str,
     position: &Position<'_>,
+    labels: &mut Labels,
 ) -> Result<Option<Found>> {
     let Ok(iri) = NamedNode::new(address) else { return Ok(None) };
     let has_open_fragments = overview.has_open_fragments(address);
-    let (mut topics, mut last_topic) = with_fragments(request, overview, address, position, has_open_fragments)?;
+    let (mut topics, mut last_topic) =
+        with_fragments(request, overview, address, position, labels, has_open_fragments)?;
     let (described, mut is_named) = (address.strip_suffix(ABOUT).filter(|_| topics.is_empty()), true);
     if let Some(resource) = described {
-        topics.extend(topic(request, overview, NamedNode::new_unchecked(resource), resource, position)?);
+        topics.extend(topic(request, overview, NamedNode::new_unchecked(resource), resource, position, labels)?);
         is_named = overview.may_end_in_about;
     }
     if topics.is_empty() {
@@ -73,11 +77,11 @@ pub fn find(
         }
         // No index finds objects by their start, so they are looked at last.
         if overview.has_open_iris && !has_open_fragments && request.mapping().fixed_fragments(address).is_empty() {
-            (topics, last_topic) = with_fragments(request, overview, address, position, true)?;
+            (topics, last_topic) = with_fragments(request, overview, address, position, labels, true)?;
         }
     } else if is_named && position.from.is_none() {
         // The address is taken by the document, so a resource of that very name is described in it too.
-        topics.extend(topic(request, overview, iri.clone(), described.unwrap_or(address), position)?);
+        topics.extend(topic(request, overview, iri.clone(), described.unwrap_or(address), position, labels)?);
     }
     if topics.is_empty() {
         return Ok(None);
@@ -106,7 +110,7 @@ fn more_links(
     let (mut is_new, mut then) = (position.after.is_empty(), position.then);
     if let Some(first) = then.filter(|_| cursors.is_empty()) {
         for topic in topics {
-            cursors.extend(written(&resource::incoming(request, &topic.iri, None)?));
+            cursors.extend(written(&resource::incoming(request, &topic.iri, None, &mut Labels::default())?));
         }
         cursors.retain(|(list, _)| list.as_str() >= first);
         is_new = true;
@@ -154,6 +158,7 @@ fn with_fragments(
     overview: &Overview,
     address: &str,
     position: &Position<'_>,
+    labels: &mut Labels,
     anywhere: bool,
 ) -> Result<(Vec<Topic>, Option<Term>)> {
     let fixed = request.mapping().fixed_fragments(address).into_iter().filter(|_| position.from.is_none());
@@ -173,7 +178,8 @@ fn with_fragments(
             }
         }
     }
-    let topics = resources.into_iter().filter_map(|iri| topic(request, overview, iri, address, position).transpose());
+    let topics =
+        resources.into_iter().filter_map(|iri| topic(request, overview, iri, address, position, labels).transpose());
     Ok((topics.collect::<Result<_>>()?, last))
 }
 
@@ -194,12 +200,13 @@ fn topic(
     iri: NamedNode,
     address: &str,
     position: &Position<'_>,
+    labels: &mut Labels,
 ) -> Result<Option<Topic>> {
     let is_constant = request.mapping().is_constant(&iri);
     if !is_constant && !overview.has_open_iris && !request.mapping().may_spell(&iri) {
         return Ok(None);
     }
-    let outgoing = resource::outgoing(request, &iri)?;
+    let outgoing = resource::outgoing(request, &iri, labels)?;
     // A foreign key may name a row that is missing. That does not make it exist.
     if outgoing.is_empty() && is_row(request, &iri) {
         return Ok(None);
@@ -209,7 +216,8 @@ fn topic(
         .iter()
         .map(|text| Cursor::read(text, address, request.publication.base()))
         .collect::<Result<_>>()?;
-    let incoming = resource::incoming(request, &iri, Some(cursors.as_slice()).filter(|cursors| !cursors.is_empty()))?;
+    let incoming =
+        resource::incoming(request, &iri, Some(cursors.as_slice()).filter(|cursors| !cursors.is_empty()), labels)?;
     let topic = Topic { iri, outgoing, incoming };
     Ok((topic.is_mentioned() || is_constant || is_used(request, &topic.iri)?).then_some(topic))
 }
@@ -236,15 +244,19 @@ fn is_used(request: &mut Request<'_>, iri: &NamedNode) -> Result<bool> {
 }
 
 impl Document {
+    pub fn quads(&self) -> impl Iterator<Item = &oxrdf::Quad> + Clone {
+        self.topics.iter().flat_map(Topic::quads)
+    }
+
     /// `page` is this page's own address.
-    pub fn graph(&self, page: &NamedNode) -> Graph {
-        let mut graph = Graph::from(self.topics.iter().flat_map(Topic::quads).cloned().collect::<Vec<_>>());
+    pub fn to_bytes(&self, page: &NamedNode, format: Format, prefixes: &Prefixes) -> Result<Vec<u8>> {
+        let mut graph = Graph::default();
         graph.about(self.iri.clone()).has_all(
             FOAF,
             "primaryTopic",
             self.topics.iter().map(|topic| topic.iri.clone()).filter(|topic| *topic != self.iri),
         );
         graph.about(page.clone()).has_all(HYDRA, "next", self.next.clone());
-        graph
+        graph::to_bytes(self.quads().chain(&graph.quads), format, prefixes)
     }
 }

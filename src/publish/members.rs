@@ -3,6 +3,7 @@
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Quad, Term};
 
+use super::labels::Labels;
 use super::paging::{self, OBJECT, POSITION, PREDICATE, SUBJECT, in_any_graph, select, with_predicate};
 use super::resource::group_alike;
 use crate::error::{Error, Result};
@@ -56,30 +57,31 @@ impl Listing {
         }
     }
 
-    /// `size` members after the cursor, and with `described`, their triples too, in one statement.
+    /// `size` members after the cursor, and with `described`, their triples too, in one statement. It reads the labels
+    /// of their links into it.
     pub fn members(
         &self,
         request: &mut Request<'_>,
         after: Option<&str>,
         size: usize,
-        described: bool,
+        described: Option<&mut Labels>,
     ) -> Result<Members> {
         let base = request.publication.base().clone();
         let after = after.map(|text| paging::read_node(text, "after", &base)).transpose()?;
         let page = paging::page(self.pattern(), after.as_ref(), size).project([SUBJECT, POSITION]);
-        let query = || {
-            select(if described {
-                Pattern::join([page.clone(), in_any_graph(SUBJECT, PREDICATE, OBJECT)])
-            } else {
-                page.clone()
-            })
+        let query = || match &described {
+            Some(labels) => {
+                labels.select(request, Pattern::join([page.clone(), in_any_graph(SUBJECT, PREDICATE, OBJECT)]), OBJECT)
+            }
+            None => select(page.clone()),
         };
         let job = if after.is_some() {
             request.prepare(query(), false)?
         } else {
-            request.prepare_for(&format!("members {:?} {size} {described}", self.parameter(&base)), &[], |_| query())?
+            let name = (self.parameter(&base), size, described.as_deref().map(Labels::suffix));
+            request.prepare_for(&format!("members {name:?}"), &[], |_| query())?
         };
-        let mut rows = request.rows(&job)?;
+        let mut rows = paging::rows(request, &job, described.unwrap_or(&mut Labels::default()))?;
         rows.sort_by_cached_key(|row| paging::number(row, POSITION));
         let mut subjects = rows.chunk_by(|a, b| a[SUBJECT.0] == b[SUBJECT.0]);
         let shown: Vec<_> = subjects.by_ref().take(size).collect();

@@ -27,6 +27,9 @@ const MOST_COUNTED_CLASSES: usize = 200;
 #[derive(Clone, Default)]
 pub struct Overview {
     pub classes: Vec<Class>,
+    class_places: foldhash::HashMap<String, usize>,
+    /// By a column's property: the place of its class, and its own there.
+    column_places: foldhash::HashMap<NamedNode, (usize, usize)>,
     /// Those of the interface graph.
     pub properties: Vec<Property>,
     /// Whether there are triples whose predicate only the data tells.
@@ -94,6 +97,11 @@ impl Overview {
         overview
             .classes
             .extend(stem.tables.iter().filter(|_| publication.shows_stem()).map(|table| table_class(table, stem)));
+        for (place, class) in overview.classes.iter().enumerate() {
+            overview.class_places.insert(class.iri.as_str().into(), place);
+            let columns = class.properties.iter().enumerate();
+            overview.column_places.extend(columns.map(|(own, column)| (column.iri.clone(), (place, own))));
+        }
         let triples: Vec<_> =
             request.mapping().triples().filter(|(view, _)| view.provenance != Provenance::Table).collect();
         overview.add_interface(request, &triples);
@@ -179,9 +187,9 @@ impl Overview {
     }
 
     fn class_mut(&mut self, iri: &NamedNode, request: &Request<'_>) -> &mut Class {
-        let place = self.classes.iter().position(|class| class.iri == *iri).unwrap_or_else(|| {
+        let place = *self.class_places.entry(iri.as_str().into()).or_insert_with(|| {
             let (label, page) = (
-                request.publication.short_name(iri.as_str()),
+                request.publication.short_name(iri.as_str()).into_owned(),
                 Listing::Class(iri.clone()).page(request.publication.base()),
             );
             self.classes.push(Class {
@@ -209,7 +217,12 @@ impl Overview {
     }
 
     pub fn class(&self, iri: &str) -> Option<&Class> {
-        self.classes.iter().find(|class| class.iri == iri)
+        self.class_places.get(iri).map(|&place| &self.classes[place])
+    }
+
+    /// The column whose property this is, with its table's class.
+    pub fn column(&self, iri: &NamedNode) -> Option<(&Class, &Property)> {
+        self.column_places.get(iri).map(|&(class, own)| (&self.classes[class], &self.classes[class].properties[own]))
     }
 
     /// Each class's size, with the classes added that only the data tells. Reads a bounded number of rows for each.
@@ -319,7 +332,7 @@ fn add_new(list: &mut Vec<NamedNode>, more: impl Iterator<Item = NamedNode>) {
 fn property_mut<'a>(list: &'a mut Vec<Property>, iri: &NamedNode, request: &Request<'_>) -> &'a mut Property {
     let place = list.iter().position(|property| property.iri == *iri).unwrap_or(list.len());
     if place == list.len() {
-        let label = request.publication.short_name(iri.as_str());
+        let label = request.publication.short_name(iri.as_str()).into_owned();
         list.push(Property {
             iri: iri.clone(),
             label,

@@ -1,10 +1,13 @@
 //! Triple patterns a page at a time, by subject. A cursor is the last subject of the page before.
 
+use std::ops::ControlFlow::Continue;
+
 use oxrdf::{BlankNode, NamedNode, Quad, Term};
 use url::form_urlencoded;
 
+use super::labels::Labels;
 use crate::error::{Error, Result};
-use crate::query::{Request, quad_of};
+use crate::query::{Job, Request, owned, quad_of};
 use crate::sparql::algebra::{self, Form, Graph, Layer, Node, Page, Pattern, Query, Variable, Variables};
 use crate::stem::Base;
 
@@ -15,14 +18,25 @@ pub const OBJECT: Variable = Variable(2);
 pub const GRAPH: Variable = Variable(3);
 pub const POSITION: Variable = Variable(4);
 pub const GROUP: Variable = Variable(5);
+pub const COLUMNS: usize = 6;
 
 pub type Row = Vec<Option<Term>>;
 
 /// Selects all six variables.
 pub fn select(pattern: Pattern) -> Query {
     let mut variables = Variables::default();
-    let all = ["s", "p", "o", "g", "position", "group"].map(|name| variables.named(name));
+    let all: [_; COLUMNS] = ["s", "p", "o", "g", "position", "group"].map(|name| variables.named(name));
     Query { form: Form::Select(all.to_vec()), pattern, variables }
+}
+
+/// The rows of a query of `Labels::select`, whose labels go to `labels`.
+pub fn rows(request: &mut Request<'_>, job: &Job, labels: &mut Labels) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    request.solutions(job, &mut |row| {
+        rows.push(owned(labels.note(row)));
+        Ok(Continue(()))
+    })?;
+    Ok(rows)
 }
 
 /// The pattern in the default graph and in every named one.
@@ -76,8 +90,7 @@ pub fn of_subject(request: &mut Request<'_>, pattern: Pattern, subject: &Term) -
 
 /// The row's quad. `given` has the terms that the pattern had as constants.
 pub fn quad(row: &Row, given: [Option<&Term>; 4]) -> Option<Quad> {
-    let terms: Vec<_> =
-        given.into_iter().zip(row).map(|(given, found)| given.or(found.as_ref()).map(Term::as_ref)).collect();
+    let terms: [_; 4] = std::array::from_fn(|place| given[place].or(row[place].as_ref()).map(Term::as_ref));
     quad_of(&terms).map(oxrdf::QuadRef::into_owned)
 }
 

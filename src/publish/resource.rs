@@ -1,11 +1,14 @@
 //! A resource's triples: one look-up by its key, and one statement for a page of each property that points at it.
 
+use std::ops::ControlFlow::Continue;
+
 use foldhash::{HashMap, HashMapExt};
 use oxrdf::{Literal, NamedNode, Quad, Term};
 
-use super::paging::{self, GRAPH, GROUP, OBJECT, PREDICATE, Row, SUBJECT, in_any_graph, select, with_predicate};
+use super::labels::Labels;
+use super::paging::{self, GRAPH, GROUP, OBJECT, PREDICATE, Row, SUBJECT, in_any_graph, with_predicate};
 use crate::error::{Error, Result};
-use crate::query::{BlankTrail, Request};
+use crate::query::{BlankTrail, Request, quad_of};
 use crate::sparql::algebra::{Expression, Graph, Pattern};
 use crate::stem::Base;
 
@@ -72,13 +75,18 @@ impl Topic {
     }
 }
 
-pub fn outgoing(request: &mut Request<'_>, resource: &NamedNode) -> Result<Vec<Quad>> {
-    let resource = Term::from(resource.clone());
-    let job = request.prepare_for("outgoing", std::slice::from_ref(&resource), |terms| {
-        select(in_any_graph(&terms[0], PREDICATE, OBJECT))
+pub fn outgoing(request: &mut Request<'_>, resource: &NamedNode, labels: &mut Labels) -> Result<Vec<Quad>> {
+    let (resource, mut quads) = (Term::from(resource.clone()), Vec::with_capacity(16));
+    let job =
+        request.prepare_for(&["outgoing", labels.suffix()].concat(), std::slice::from_ref(&resource), |terms| {
+            labels.select(request, in_any_graph(&terms[0], PREDICATE, OBJECT), OBJECT)
+        })?;
+    request.solutions(&job, &mut |row| {
+        let row = labels.note(row);
+        quads
+            .extend(quad_of(&[Some(resource.as_ref()), row[PREDICATE.0], row[OBJECT.0], row[GRAPH.0]]).map(Quad::from));
+        Ok(Continue(()))
     })?;
-    let mut quads: Vec<_> =
-        request.rows(&job)?.iter().filter_map(|row| paging::quad(row, [Some(&resource), None, None, None])).collect();
     if quads.iter().any(|quad| quad.object.is_blank_node()) {
         let mut trail = BlankTrail::default();
         quads.iter().for_each(|quad| trail.note(quad.as_ref()));
@@ -109,7 +117,12 @@ pub fn group_alike(quads: &mut [Quad]) {
 }
 
 /// The first page of each property, or with `cursors`, the pages that they name.
-pub fn incoming(request: &mut Request<'_>, resource: &NamedNode, cursors: Option<&[Cursor]>) -> Result<Vec<Incoming>> {
+pub fn incoming(
+    request: &mut Request<'_>,
+    resource: &NamedNode,
+    cursors: Option<&[Cursor]>,
+    labels: &mut Labels,
+) -> Result<Vec<Incoming>> {
     let (object, size) =
         (Term::from(resource.clone()), request.publication.config().server.page_size.get().min(MOST_INCOMING));
     let groups: Vec<(Option<NamedNode>, Option<&Term>)> = match cursors {
@@ -131,10 +144,10 @@ pub fn incoming(request: &mut Request<'_>, resource: &NamedNode, cursors: Option
             paging::page(links(predicate, &objects[0]), *after, size)
                 .extend(GROUP, Expression::Constant(Literal::from(number).into()))
         };
-        select(Pattern::union((0..).zip(&groups).map(page)))
+        labels.select(request, Pattern::union((0..).zip(&groups).map(page)), SUBJECT)
     };
     let objects = std::slice::from_ref(&object);
-    let name = groups.iter().fold(String::from("incoming "), |name, (predicate, _)| {
+    let name = groups.iter().fold(["incoming", labels.suffix(), " "].concat(), |name, (predicate, _)| {
         name + predicate.as_ref().map_or("*", NamedNode::as_str) + " "
     });
     let job = if cursors.is_some() {
@@ -143,7 +156,7 @@ pub fn incoming(request: &mut Request<'_>, resource: &NamedNode, cursors: Option
         request.prepare_for(&name, objects, pages)?
     };
     let mut by_group: Vec<Vec<Row>> = vec![Vec::new(); groups.len()];
-    request.rows(&job)?.into_iter().for_each(|row| by_group[paging::number(&row, GROUP)].push(row));
+    paging::rows(request, &job, labels)?.into_iter().for_each(|row| by_group[paging::number(&row, GROUP)].push(row));
     let mut found = Vec::new();
     for ((predicate, _), mut rows) in groups.into_iter().zip(by_group) {
         let last =

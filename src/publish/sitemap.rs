@@ -28,7 +28,7 @@ pub fn index(request: &mut Request<'_>, overview: &Overview) -> Result<Vec<Named
         .map(|property| Listing::Subjects(Some(property.iri.clone())));
     let mut sitemaps = vec![with_parameters(&address, [("pages", "classes".to_owned())])];
     for listing in classes.chain(properties).chain(overview.has_open_predicates.then_some(Listing::Subjects(None))) {
-        let (mut after, mut has_more) = (None::<String>, !listing.members(request, None, 1, false)?.nodes.is_empty());
+        let (mut after, mut has_more) = (None::<String>, !listing.members(request, None, 1, None)?.nodes.is_empty());
         while has_more {
             sitemaps.push(with_parameters(
                 &address,
@@ -50,7 +50,7 @@ pub fn class_pages(request: &Request<'_>, overview: &Overview) -> Vec<NamedNode>
 }
 
 pub fn documents(request: &mut Request<'_>, listing: &Listing, after: Option<&str>) -> Result<Vec<NamedNode>> {
-    let (members, mut seen) = (listing.members(request, after, MOST_URLS, false)?, HashSet::new());
+    let (members, mut seen) = (listing.members(request, after, MOST_URLS, None)?, HashSet::new());
     let document = |node: Term| match node {
         Term::NamedNode(iri)
             if request.publication.base().relative(iri.as_str()).is_some_and(|path| !path.contains('?')) =>

@@ -115,7 +115,7 @@ impl Request<'_> {
     }
 }
 
-fn owned(terms: &Terms<'_>) -> Vec<Option<Term>> {
+pub fn owned(terms: &Terms<'_>) -> Vec<Option<Term>> {
     terms.iter().map(|term| term.map(TermRef::into_owned)).collect()
 }
 

@@ -16,7 +16,7 @@ mod residual;
 mod service;
 mod survey;
 
-pub use answer::Terms;
+pub use answer::{Terms, owned};
 pub use blank_trail::BlankTrail;
 pub use explain::Explanation;
 pub use graphs::quad_of;

@@ -1,5 +1,6 @@
 //! What is published: the configuration, the schema and the rules, read once and turned into mappings.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
@@ -9,7 +10,7 @@ use crate::config::{Config, Publish};
 use crate::database::{Catalogue, Session};
 use crate::deadline::Deadline;
 use crate::error::{Error, Result};
-use crate::output::abbreviate;
+use crate::output::Prefixes;
 use crate::plan::relational::{Block, Body, Select};
 use crate::plan::scalar::Scalar;
 use crate::plan::{Layers, Mapping, Options, Planner, Triple, View};
@@ -51,8 +52,8 @@ pub struct Publication {
     pub stem: Stem,
     pub rules: Rules,
     pub dialect: Box<dyn Dialect>,
-    /// Prefix and namespace, for writing answers and for the editor.
-    pub prefixes: Vec<(String, String)>,
+    /// For writing answers and for the editor.
+    pub prefixes: Prefixes,
     pub warnings: Vec<String>,
     table_views: Vec<Arc<View>>,
     r2rml_views: Vec<Arc<View>>,
@@ -137,11 +138,14 @@ impl Publication {
     }
 
     /// For people: `foaf:name`, the path after the base, or the whole IRI.
-    pub fn short_name(&self, iri: &str) -> String {
-        match (self.base().relative(iri), abbreviate(iri, &self.prefixes)) {
-            (Some(""), _) | (None, None) => iri.into(),
-            (Some(relative), _) => relative.strip_suffix("#record").unwrap_or(relative).into(),
-            (None, Some(((prefix, _), local))) => format!("{prefix}:{local}"),
+    pub fn short_name<'a>(&self, iri: &'a str) -> Cow<'a, str> {
+        match self.base().relative(iri) {
+            Some("") => iri.into(),
+            Some(relative) => relative.strip_suffix("#record").unwrap_or(relative).into(),
+            None => self
+                .prefixes
+                .abbreviate(iri)
+                .map_or(iri.into(), |((name, _), local)| [name, ":", local].concat().into()),
         }
     }
 
@@ -226,11 +230,7 @@ fn options(config: &Config) -> Options {
 }
 
 /// The configuration's prefixes, then the mappings', the well-known ones, and one for each published table.
-fn prefixes(
-    config: &Config,
-    of_mappings: impl Iterator<Item = (String, String)>,
-    stem: &Stem,
-) -> Result<Vec<(String, String)>> {
+fn prefixes(config: &Config, of_mappings: impl Iterator<Item = (String, String)>, stem: &Stem) -> Result<Prefixes> {
     let is_name = |name: &str| {
         name.starts_with(|first: char| first.is_ascii_alphabetic())
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
@@ -264,5 +264,5 @@ fn prefixes(
             by_name.insert(name, iri);
         }
     }
-    Ok(by_name.into_iter().collect())
+    Ok(Prefixes::new(by_name.into_iter().collect()))
 }

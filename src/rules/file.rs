@@ -228,7 +228,7 @@ mod tests {
     fn read(text: &str) -> Result<usize> {
         let (config, base) = (Config::default(), Base::parse("http://x.example/")?);
         let reader = Reader { base: "http://x.example/", limits: config.limits.shape(), semantics: config.semantics };
-        let stem = Stem { naming: Naming { base, style: Some(config.uris) }, tables: Vec::new(), quads: None };
+        let stem = Stem::of(Naming { base, style: Some(config.uris) }, Vec::new(), None);
         let source = Source { name: "r.rq".into(), text: text.into() };
         Ok(Rules::read(&[source], reader, &stem, &mut Findings::Lenient)?.rules.len())
     }

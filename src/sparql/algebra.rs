@@ -134,6 +134,7 @@ pub enum Pattern {
     Group(Box<Pattern>, Grouping),
     Select(Box<Pattern>, Modifiers),
     Page(Box<Pattern>, Page),
+    LookUp(Box<Pattern>, LookUp),
     Service(Service),
 }
 
@@ -213,6 +214,16 @@ pub struct Page {
     pub after: Option<Term>,
     pub size: usize,
     pub position: Variable,
+}
+
+/// Adds the objects that `subject` has to each solution, as `OPTIONAL`s would. The planner may decline where that is costly.
+#[derive(Clone, Debug)]
+pub struct LookUp {
+    pub subject: Variable,
+    /// Each variable, and the predicates whose object it takes.
+    pub objects: Vec<(Variable, Vec<NamedNode>)>,
+    /// The subject again, if it is an IRI and its objects were looked up.
+    pub found: Variable,
 }
 
 #[derive(Clone, Debug)]

@@ -473,7 +473,8 @@ fn reads(pattern: &Pattern, graph: &Graph) -> bool {
         | Pattern::Filter(inner, _)
         | Pattern::Extend(inner, ..)
         | Pattern::Select(inner, _)
-        | Pattern::Page(inner, _) => reads(inner, graph),
+        | Pattern::Page(inner, _)
+        | Pattern::LookUp(inner, _) => reads(inner, graph),
         Pattern::Values(_) | Pattern::Service(_) => false,
     }
 }

@@ -104,7 +104,7 @@ impl Printer<'_> {
             }
             Pattern::Group(inner, grouping) => vec![braces(vec![self.grouping(inner, grouping)])],
             Pattern::Select(inner, modifiers) => vec![self.select(inner, modifiers)],
-            Pattern::Page(inner, _) => self.lines(inner),
+            Pattern::Page(inner, _) | Pattern::LookUp(inner, _) => self.lines(inner),
             Pattern::Service(service) => {
                 let select = service.query.split_once("> ").map_or("", |(_, select)| select);
                 vec![format!(

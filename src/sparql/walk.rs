@@ -22,7 +22,9 @@ impl Pattern {
             Self::Filter(inner, expression) | Self::Extend(inner, _, expression) => {
                 [&mut **inner].into_iter().chain(expression.patterns_mut()).collect()
             }
-            Self::Group(inner, _) | Self::Select(inner, _) | Self::Page(inner, _) => vec![inner],
+            Self::Group(inner, _) | Self::Select(inner, _) | Self::Page(inner, _) | Self::LookUp(inner, _) => {
+                vec![inner]
+            }
         }
     }
 
@@ -124,6 +126,10 @@ impl Pattern {
                 order.chain(&mut modifiers.projection).chain(&mut modifiers.slice_per).collect()
             }
             Self::Page(_, page) => vec![&mut page.key, &mut page.position],
+            Self::LookUp(_, look_up) => {
+                let objects = look_up.objects.iter_mut().map(|(object, _)| object);
+                objects.chain([&mut look_up.subject, &mut look_up.found]).collect()
+            }
             Self::Service(service) => service
                 .variables
                 .iter_mut()
@@ -173,6 +179,10 @@ impl Pattern {
             Self::Minus { left: inner, .. } | Self::Filter(inner, _) => inner.bound(certainly),
             Self::Extend(inner, variable, _) => with(inner.bound(certainly), [*variable].into()),
             Self::Page(inner, page) => with(inner.bound(certainly), [page.position].into()),
+            Self::LookUp(inner, look_up) => {
+                let objects = look_up.objects.iter().map(|(object, _)| *object);
+                with(inner.bound(certainly), objects.chain([look_up.found]).collect())
+            }
             Self::Values(values) => {
                 let kept =
                     |(place, _): &(usize, &Variable)| !certainly || values.rows.iter().all(|row| row[*place].is_some());

@@ -1,5 +1,7 @@
 //! The IRIs of tables, columns and rows. A row's IRI is a template, which the planner both fills and reads back.
 
+use std::borrow::Cow;
+
 use oxrdf::NamedNode;
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 
@@ -46,15 +48,15 @@ impl Base {
     }
 
     /// For a link or a header: in ASCII, and from the root if it is under the base, so that any host name will do.
-    pub fn href(&self, iri: &str) -> String {
+    pub fn href<'a>(&self, iri: &'a str) -> Cow<'a, str> {
         let target = self.relative(iri).map_or(iri, |_| &iri[self.path_start..]);
         // Two slashes would start a host name.
         let start = if target.starts_with("//") { "/." } else { "" };
         // An IRI holds no control characters.
-        if target.is_ascii() {
-            [start, target].concat()
+        if target.is_ascii() && start.is_empty() {
+            target.into()
         } else {
-            format!("{start}{}", utf8_percent_encode(target, CONTROLS))
+            format!("{start}{}", utf8_percent_encode(target, CONTROLS)).into()
         }
     }
 

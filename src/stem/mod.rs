@@ -9,6 +9,7 @@ mod views;
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use oxrdf::NamedNode;
 
 pub use self::iris::{Base, Naming, w3c_field, w3c_literal};
@@ -21,6 +22,7 @@ pub struct Stem {
     pub naming: Naming,
     pub tables: Vec<StemTable>,
     pub quads: Option<Arc<BaseTable>>,
+    by_path: HashMap<String, usize>,
 }
 
 pub struct StemTable {
@@ -76,11 +78,15 @@ impl Stem {
         let selection = selection::Selection::new(catalogue, config, findings)?;
         let quads = catalogue.tables.iter().find(|table| quads::is_quad_table(table) && !selection.excludes(table));
         let tables = keys::published_tables(catalogue, config, &selection, &naming, findings)?;
-        Ok(Self { naming, tables, quads: quads.map(quads::checked).transpose()? })
+        Ok(Self::of(naming, tables, quads.map(quads::checked).transpose()?))
+    }
+
+    pub fn of(naming: Naming, tables: Vec<StemTable>, quads: Option<Arc<BaseTable>>) -> Self {
+        Self { naming, by_path: tables.iter().map(|table| table.path.clone()).zip(0..).collect(), tables, quads }
     }
 
     pub fn table_at(&self, path: &str) -> Option<&StemTable> {
-        self.tables.iter().find(|table| table.path == path)
+        self.by_path.get(path).map(|&place| &self.tables[place])
     }
 }
 

@@ -24,7 +24,7 @@ const SITEMAPS: &str = "http://www.sitemaps.org/schemas/sitemap/0.9";
 
 pub fn without_database(route: &Route, site: &Site, publication: &Publication) -> Option<Reply> {
     let base = publication.base();
-    let redirect = |status, iri: NamedNode| Reply::redirect(status, base.href(iri.as_str()));
+    let redirect = |status, iri: NamedNode| Reply::redirect(status, &base.href(iri.as_str()));
     Some(match route {
         Route::ToHome => redirect(StatusCode::FOUND, base.join("")),
         Route::ToVoid => redirect(StatusCode::SEE_OTHER, base.join("-/void")),

@@ -37,12 +37,18 @@ impl Exchange<'_> {
             from: self.parameter("from")?,
             then: self.parameter("then")?,
         };
+        // A format that is refused does not hide that there is nothing at the address.
+        let format = self.format(&DOCUMENT_FORMATS);
+        let mut labels = Labels::new(matches!(format, Ok(Format::Html)));
         for path in &spellings(path, &self.incoming.path) {
-            match locate::find(&mut request, &overview, publication.base().join(path).as_str(), &position)? {
-                Some(Found::Document(document)) => return self.resource(&mut request, &overview, &document, &position),
+            let address = publication.base().join(path);
+            match locate::find(&mut request, &overview, address.as_str(), &position, &mut labels)? {
+                Some(Found::Document(document)) => {
+                    return self.resource(&mut request, &overview, &document, &position, format?, labels);
+                }
                 Some(Found::SeeOther(document)) => {
                     let target = with_parameters(&document, self.incoming.parameters.among(&["format"]));
-                    return Ok(Reply::redirect(StatusCode::SEE_OTHER, publication.base().href(target.as_str())));
+                    return Ok(Reply::redirect(StatusCode::SEE_OTHER, &publication.base().href(target.as_str())));
                 }
                 None => {}
             }
@@ -56,20 +62,18 @@ impl Exchange<'_> {
         overview: &Overview,
         document: &Document,
         position: &Position<'_>,
+        format: Format,
+        mut labels: Labels,
     ) -> Result<Reply> {
-        let (format, publication) = (self.format(&DOCUMENT_FORMATS)?, request.publication.clone());
-        let address = position.page_of(&document.iri);
-        let graph = document.graph(&address);
+        let (publication, address) = (request.publication.clone(), position.page_of(&document.iri));
         let body = if format == Format::Html {
             let described: Vec<_> = document.topics.iter().map(|topic| Term::from(topic.iri.clone())).collect();
-            let labels =
-                Labels::fetch(request, overview, document.topics.iter().flat_map(|topic| topic.quads()), &described)?;
+            labels.complete(request, overview, document.quads(), &described)?;
             let page = Page { publication: &publication, overview, labels: &labels, address: &address };
-            templates::resource(&page, document, &graph.to_bytes(Format::JsonLd, &publication.prefixes)?)
-                .into_string()
-                .into()
+            let json_ld = document.to_bytes(&address, Format::JsonLd, &publication.prefixes)?;
+            templates::resource(&page, document, &json_ld).into_string().into()
         } else {
-            graph.to_bytes(format, &publication.prefixes)?
+            document.to_bytes(&address, format, &publication.prefixes)?
         };
         Ok(self.cacheable(&publication, format, body, &address, document.next.as_ref()))
     }
@@ -91,11 +95,12 @@ impl Exchange<'_> {
         let (format, publication, after) =
             (self.format(&DOCUMENT_FORMATS)?, request.publication.clone(), self.parameter("after")?);
         let class = if let Listing::Class(iri) = listing { overview.class(iri.as_str()) } else { None };
-        let members = listing.members(request, after, publication.config().server.page_size.get(), true)?;
+        let (mut labels, size) = (Labels::new(format == Format::Html), publication.config().server.page_size.get());
+        let members = listing.members(request, after, size, Some(&mut labels))?;
         let (address, next) =
             (page_after(first_page, after), members.next.as_deref().map(|cursor| page_after(first_page, Some(cursor))));
         let body = if format == Format::Html {
-            let labels = Labels::fetch(request, overview, members.quads.iter(), &members.nodes)?;
+            labels.complete(request, overview, members.quads.iter(), &members.nodes)?;
             let page = Page { publication: &publication, overview, labels: &labels, address: &address };
             templates::listing(&page, listing, &members, after.map(|_| first_page), next.as_ref()).into_string().into()
         } else {

@@ -131,8 +131,9 @@ impl<'a> Exchange<'a> {
     ) -> Reply {
         let (base, in_format) =
             (publication.base(), |page, format: Format| with_parameters(page, [("format", format.name().to_owned())]));
-        let own = link_target(base.href(page.as_str()) + if page.as_str().contains('?') { "&" } else { "?" });
-        let mut links = String::new();
+        let own =
+            link_target([&*base.href(page.as_str()), if page.as_str().contains('?') { "&" } else { "?" }].concat());
+        let mut links = String::with_capacity(DOCUMENT_FORMATS.len() * (own.len().min(MOST_REPEATED) + 64));
         for other in DOCUMENT_FORMATS.into_iter().filter(|&other| other != format && own.len() <= MOST_REPEATED) {
             links.extend([
                 ", <",
@@ -148,7 +149,9 @@ impl<'a> Exchange<'a> {
             let is_pinned = self.incoming.parameters.all("format").next().is_some();
             links += &format!(
                 ", <{}>; rel=\"next\"",
-                link_target(base.href(if is_pinned { in_format(next, format) } else { next.clone() }.as_str()))
+                link_target(
+                    base.href(if is_pinned { in_format(next, format) } else { next.clone() }.as_str()).into_owned()
+                )
             );
         }
         let mut reply = Reply::new(format.media_type(), body);

@@ -38,7 +38,7 @@ impl Reply {
         Self::new(Format::Html.media_type(), page.into_string())
     }
 
-    pub fn redirect(status: StatusCode, location: String) -> Self {
+    pub fn redirect(status: StatusCode, location: &str) -> Self {
         Self::new("text/plain", format!("See {location}\n")).status(status).with(header::LOCATION, location)
     }
 

@@ -9,6 +9,7 @@ use url::Url;
 
 use self::plans::Plans;
 use super::{Access, Statement, Value};
+use crate::quick_text::text_of;
 
 /// Floats print all their digits, and values print the same whatever the server's defaults are.
 /// Compiling a statement takes longer than running it for the wide unions that variable predicates give.
@@ -123,6 +124,6 @@ pub fn value(row: &PgRow, index: usize) -> sqlx::Result<Value<'_>> {
         catalogue::FLOAT4 => Value::Real(row.try_get_unchecked::<f32, _>(index)?.into()),
         catalogue::FLOAT8 => Value::Real(row.try_get_unchecked(index)?),
         catalogue::BYTEA => Value::Blob(raw.as_bytes().map_err(sqlx::Error::Decode)?.into()),
-        _ => Value::Text(super::value::text_of(raw.as_bytes().map_err(sqlx::Error::Decode)?)),
+        _ => Value::Text(text_of(raw.as_bytes().map_err(sqlx::Error::Decode)?)),
     })
 }

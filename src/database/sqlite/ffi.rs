@@ -9,8 +9,8 @@ use std::ptr::{null, null_mut};
 use libsqlite3_sys as c;
 use sqlx::sqlite::LockedSqliteHandle;
 
-use crate::database::value::text_of;
 use crate::database::{Parameter, Value};
+use crate::quick_text::text_of;
 
 /// Gets no NULL arguments; none stands for NULL.
 pub type ScalarFunction = Box<dyn Fn(&[Value<'_>]) -> Option<Parameter> + Send>;

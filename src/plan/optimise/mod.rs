@@ -12,7 +12,7 @@ mod lead_by_exists;
 pub mod merge_self_joins;
 mod promote_optionals;
 mod read_keys_back;
-mod restrict_derived;
+pub mod restrict_derived;
 pub mod semi_join;
 pub mod share_look_ups;
 pub mod share_scans;
