@@ -14,6 +14,7 @@ use crate::stem::Base;
 
 /// A document holds no more than this of one property's incoming links.
 const MOST_INCOMING: usize = 1000;
+const FEW_TRIPLES: usize = 32;
 
 pub struct Topic {
     pub iri: NamedNode,
@@ -101,6 +102,13 @@ pub fn outgoing(request: &mut Request<'_>, resource: &NamedNode, labels: &mut La
 
 /// Puts each subject's and each property's triples together, in an order that does not depend on the database's.
 pub fn group_alike(quads: &mut [Quad]) {
+    // One row's triples are in order as they come, which takes no hashing to tell.
+    let is_new = |place: usize| quads[..place].iter().all(|earlier| earlier.predicate != quads[place].predicate);
+    if quads.len() <= FEW_TRIPLES
+        && (1..quads.len()).all(|place| quads[place].subject == quads[0].subject && is_new(place))
+    {
+        return;
+    }
     let (mut subjects, mut pairs) = (HashMap::new(), HashMap::with_capacity(quads.len()));
     for quad in quads.iter() {
         let (next_subject, next_pair) = (subjects.len(), pairs.len());

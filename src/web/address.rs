@@ -29,11 +29,14 @@ pub fn as_iri(path: &str) -> String {
 /// `ENCODE_FOR_URI`, and as it was sent.
 pub fn spellings(end: &str, sent: &str) -> Vec<String> {
     const MOST_SEGMENTS: usize = 8;
+    let mut spellings = vec![end.to_owned()];
+    if !sent.contains('%') {
+        return spellings;
+    }
     let starts = [0].into_iter().chain(end.match_indices('/').map(|(slash, _)| slash + 1)).take(MOST_SEGMENTS);
     let escaped = starts.map(|start| format!("{}{}", &end[..start], utf8_percent_encode(&end[start..], CONTROLS)));
     let as_sent = sent.rmatch_indices('/').nth(end.matches('/').count()).map(|(slash, _)| sent[slash + 1..].to_owned());
-    let mut spellings = vec![end.to_owned()];
-    for spelling in escaped.chain(as_sent).filter(|_| sent.contains('%')) {
+    for spelling in escaped.chain(as_sent) {
         spellings.extend(Some(spelling).filter(|spelling| !spellings.contains(spelling)));
     }
     spellings

@@ -161,15 +161,16 @@ impl<'a> Exchange<'a> {
 
     /// The tag is weak because compression changes the bytes. It depends on nothing but them, so all servers agree on it.
     pub fn validated(&self, publication: &Publication, reply: Reply, variant: &str) -> Reply {
-        let (server, tag) = (&publication.config().server, format!("\"{:032x}-{variant}\"", xxh3_128(&reply.body)));
+        let (server, digest) = (&publication.config().server, hex::encode(xxh3_128(&reply.body).to_be_bytes()));
+        let tag = ["W/\"", &digest, "-", variant, "\""].concat();
         let audience = if server.token.is_some() || publication.config().base.is_none() { "private" } else { "public" };
         let is_known = self
             .incoming
             .if_none_match
             .split(',')
-            .any(|given| [tag.as_str(), "*"].contains(&given.trim().trim_start_matches("W/")));
+            .any(|given| [&tag["W/".len()..], "*"].contains(&given.trim().trim_start_matches("W/")));
         let reply = reply
-            .with(header::ETAG, format!("W/{tag}"))
+            .with(header::ETAG, tag)
             .with(header::CACHE_CONTROL, format!("{audience}, max-age={}, must-revalidate", server.cache_seconds));
         if is_known { Reply { body: Vec::new(), ..reply }.status(StatusCode::NOT_MODIFIED) } else { reply }
     }
