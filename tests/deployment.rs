@@ -146,32 +146,3 @@ fn a_row_of_a_sharded_table_is_read_from_one_shard() {
     }
     assert_eq!(server.get("T/id.150", NQUADS).status, 503);
 }
-
-/// It has an instance of its own, since any write to any database ends a survey.
-#[test]
-fn a_surveyed_column_of_iris_is_read_again_as_soon_as_it_changes() {
-    if !tools::are_wanted() {
-        return;
-    }
-    let postgres = Tool::postgres();
-    postgres.connection().execute(&(staff() + r#"ALTER TABLE "T" ADD page text DEFAULT 'http://other.example/'"#));
-    let project =
-        Project::of(&postgres.database_url(), "rules = 'r.rq'\npublish = 'both'\nserver.slow_statement = 1e-9");
-    let server =
-        project.write("r.rq", "CONSTRUCT { ?s <urn:page> ?o } { ?s <T#page> ?text BIND(IRI(?text) AS ?o) }").serve(&[]);
-    let by_query = || server.answer("SELECT ?s { ?s <urn:page> <T/id.1#record> }").len();
-    let by_document =
-        || server.get("T/id.1", NQUADS).lines().iter().filter(|line| line.ends_with("page> <T/id.1#record>")).count();
-    let ways: [(_, &dyn Fn() -> usize); 2] =
-        [("T/id.1#record", &by_query), ("http://test.example/db/T/id.1#record", &by_document)];
-    for (value, links) in ways {
-        postgres.connection().execute(r#"UPDATE "T" SET page = NULL WHERE id = 2"#);
-        eventually("a look-up does without the column", || {
-            let logged = server.log().len();
-            assert_eq!(links(), 0);
-            !server.log()[logged..].contains(r#"page\" = "#)
-        });
-        postgres.connection().execute(&format!(r#"UPDATE "T" SET page = '{value}' WHERE id = 2"#));
-        assert_eq!(links(), 1, "{value}");
-    }
-}

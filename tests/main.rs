@@ -18,5 +18,7 @@ mod random_queries;
 mod site;
 mod support;
 #[cfg(unix)]
+mod survey;
+#[cfg(unix)]
 mod tools;
 mod w3c;

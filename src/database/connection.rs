@@ -148,6 +148,22 @@ impl Connection {
         self.in_transaction
     }
 
+    /// A text that is the same only while no row changes. MySQL has none, and PostgreSQL only while nobody writes.
+    pub fn data_version(&mut self, deadline: &Deadline) -> Result<Option<String>> {
+        match &mut self.link {
+            Link::Sqlite(link) => link.data_version(deadline).map(|version| Some(version.to_string())),
+            Link::MySql(_) => Ok(None),
+            Link::Postgres(_) => {
+                let mut version = None;
+                self.run(&Statement::plain(postgres::DATA_VERSION), deadline, &mut |row| {
+                    version = (!row[0].is_null()).then(|| row[0].printed().into_owned());
+                    Ok(ControlFlow::Continue(()))
+                })
+                .map(|_| version)
+            }
+        }
+    }
+
     /// Starts a transaction in which every statement sees the same data.
     pub fn begin(&mut self) -> Result<()> {
         let sql = match &self.link {
@@ -155,15 +171,22 @@ impl Connection {
             Link::Postgres(link) => link.begin(),
             Link::MySql(_) => "START TRANSACTION".into(),
         };
-        self.execute_script(&sql)?;
+        self.control_transaction(&sql)?;
         self.in_transaction = true;
         Ok(())
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        self.execute_script("COMMIT")?;
+        self.control_transaction("COMMIT")?;
         self.in_transaction = false;
         Ok(())
+    }
+
+    /// On SQLite, a script would go to sqlx's thread and back.
+    fn control_transaction(&mut self, sql: &str) -> Result<()> {
+        let Link::Sqlite(link) = &mut self.link else { return self.execute_script(sql) };
+        let outcome = link.statements.run(&Statement::plain(sql), &mut |_| Ok(ControlFlow::Continue(())));
+        outcome.map(drop).inspect_err(|_| self.state = State::Broken)
     }
 
     /// Runs statements that take no parameters and give no rows.

@@ -146,13 +146,18 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// A text that is the same only while no row changes. Only PostgreSQL has one, and only while nobody writes.
+    /// As `Connection::data_version`.
     pub fn data_version(&mut self) -> Result<Option<String>> {
-        let row = self.first_row(&Statement::plain(postgres::DATA_VERSION))?;
-        Ok((!row[0].is_null()).then(|| row[0].printed().into_owned()))
+        let deadline = self.deadline.clone();
+        self.with_connection(|connection| connection.data_version(&deadline))
     }
 
     pub fn run(&mut self, statement: &Statement, sink: &mut RowSink<'_>) -> Flow {
+        // SQLite is asked beforehand, in the same snapshot, since that takes no round trip.
+        if self.required_version.is_some() && self.database.address().file().is_some() {
+            self.hold_snapshot();
+            self.check_version()?;
+        }
         let Some(version) = self.required_version.take() else { return self.run_logged(statement, sink) };
         let mut has_rows = false;
         let flow = self.run_logged(&postgres::only_in_version(statement, &version), &mut |row| {

@@ -10,7 +10,7 @@ use super::relational::{Block, Source};
 use super::scalar::{Operation, Scalar};
 use super::shape::{Binding, Shape};
 use super::template::{Piece, SCHEME, Spelling, Template};
-use crate::database::{Kind, Origin, RowAddress};
+use crate::database::{Kind, Origin};
 
 impl View {
     /// The view as it is if its columns hold no IRI that starts with `base`, and for each, whether it does.
@@ -39,12 +39,11 @@ impl View {
     fn foreign(&self, shape: &Shape, base: &str) -> Option<(Shape, Scalar)> {
         let Shape::Iri(template) = shape else { return None };
         let [Piece::Field(field, Spelling::Reference(reference))] = template.pieces() else { return None };
-        let column = field.scalar.as_column().filter(|_| field.kind() == Kind::Text)?;
+        let column = field.scalar.as_column().filter(|_| field.kind() == Kind::Text && !field.data_type.is_mixed())?;
         let scan = self.block.all_scans().into_iter().find(|scan| scan.alias == column.alias)?;
         let Source::Table(table) = &scan.source else { return None };
-        // Only PostgreSQL tells when no row has changed, and only of the rows that it stores itself.
-        let is_stored =
-            table.definition.row_address == Some(RowAddress::Tuple) && table.definition.origin != Origin::View;
+        // PostgreSQL and SQLite tell when no row has changed, but only of the rows that they store themselves.
+        let is_stored = table.definition.row_address.is_some() && table.definition.origin != Origin::View;
         if !is_stored || table.definition.indexed.contains(&column.index) {
             return None;
         }

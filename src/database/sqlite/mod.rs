@@ -6,7 +6,9 @@ mod ffi;
 mod functions;
 mod statements;
 
+use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection};
@@ -26,12 +28,18 @@ const MOST_BYTES: u64 = 1 << 30;
 /// `SQLITE_READONLY_ROLLBACK`.
 const NEEDS_ROLLBACK: &str = "776";
 
+/// Rises when a connection reads for the first time, or finds a change since it last read. So while this stays the
+/// same, every statement that ends has seen the same data.
+static CHANGES: AtomicU64 = AtomicU64::new(0);
+
 pub struct Link {
     /// Before the connection, so that it is dropped first.
     pub statements: Statements,
     pub connection: SqliteConnection,
     /// The deadline of the running statement.
     watched: Arc<Mutex<Deadline>>,
+    /// SQLite's own version of the data at the last statement, which means nothing to another connection.
+    seen_version: Option<u32>,
 }
 
 fn options(path: &Path, access: Access) -> SqliteConnectOptions {
@@ -72,7 +80,7 @@ pub async fn connect(path: &Path, access: Access) -> sqlx::Result<Link> {
     // connection is awaited to its end, so sqlx's thread is idle in between.
     let statements = unsafe { Statements::new(handle.as_raw_handle()) };
     drop(handle);
-    Ok(Link { statements, connection, watched })
+    Ok(Link { statements, connection, watched, seen_version: None })
 }
 
 impl Link {
@@ -82,7 +90,17 @@ impl Link {
         let before = watch(deadline.clone());
         let flow = deadline.check().and_then(|()| self.statements.run(statement, sink));
         watch(before);
+        let version = self.statements.data_version();
+        if self.seen_version.replace(version) != Some(version) {
+            CHANGES.fetch_add(1, Ordering::SeqCst);
+        }
         flow
+    }
+
+    /// A number that all connections agree on. It stays the same only while nothing is written.
+    pub fn data_version(&mut self, deadline: &Deadline) -> crate::error::Result<u64> {
+        let any_read = Statement::plain("PRAGMA data_version");
+        self.run(&any_read, deadline, &mut |_| Ok(ControlFlow::Continue(()))).map(|_| CHANGES.load(Ordering::SeqCst))
     }
 
     pub async fn close(self) -> sqlx::Result<()> {

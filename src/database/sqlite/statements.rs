@@ -50,7 +50,12 @@ impl Statements {
         // SAFETY: the statement is alive. This ends its read, and drops its pointers to the parameters.
         unsafe {
             c::sqlite3_reset(prepared.0.as_ptr());
-            c::sqlite3_clear_bindings(prepared.0.as_ptr());
+            // Clearing a number as well would make SQLite plan the statement anew for its next run.
+            for (place, parameter) in (1..).zip(&statement.parameters) {
+                if matches!(parameter, Value::Text(_) | Value::Blob(_)) {
+                    c::sqlite3_bind_null(prepared.0.as_ptr(), place);
+                }
+            }
         }
         self.prepared.put(sql, prepared);
         Ok(flow)
@@ -97,6 +102,21 @@ impl Statements {
             c::sqlite3_file_control(self.database.as_ptr(), null(), c::SQLITE_FCNTL_HAS_MOVED, (&raw mut moved).cast())
         };
         moved != 0
+    }
+
+    /// Of the data that the last statement read.
+    pub fn data_version(&mut self) -> u32 {
+        let mut version = 0_u32;
+        // SAFETY: the connection is open, and this request writes one unsigned integer.
+        unsafe {
+            c::sqlite3_file_control(
+                self.database.as_ptr(),
+                null(),
+                c::SQLITE_FCNTL_DATA_VERSION,
+                (&raw mut version).cast(),
+            )
+        };
+        version
     }
 
     fn prepare(&self, sql: &str) -> Result<Prepared> {
