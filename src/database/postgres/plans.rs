@@ -13,8 +13,9 @@ use sqlx::{AssertSqlSafe, Row};
 
 use crate::database::Statement;
 
-/// In the planner's units: some tens of milliseconds. No part of the plan may cost more, since a limit can hide that.
-const MOST_COST: f64 = 10_000.0;
+/// In the planner's units: about ten milliseconds, past which a plan for the very values gains more than it costs.
+/// No part of the plan may cost more, since a limit can hide that.
+const MOST_COST: f64 = 3000.0;
 /// A statement is judged at this run, and again from time to time as its tables grow.
 const FIRST_JUDGED: u64 = 3;
 const JUDGED_EVERY: u64 = 2000;
